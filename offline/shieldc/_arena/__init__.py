@@ -1,0 +1,1 @@
+"""Arenas: from a map and its adversaries to risks."""

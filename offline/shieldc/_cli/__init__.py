@@ -1,0 +1,1 @@
+"""The `shieldc` command: one module for each subcommand."""

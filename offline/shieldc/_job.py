@@ -1,0 +1,44 @@
+"""What goes into one compile and what comes out, for arenas and models alike."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from shieldc._spec import Spec
+from shieldd._files import open_binary
+
+# Called with a stage's name, the work done and the work in all (0: not known).
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """A `Progress` for callers that do not watch."""
+
+
+@dataclass(frozen=True)
+class Job:
+    spec: Spec
+    source: Path  # the file that the user named; the spec's paths are relative to its folder
+    progress: Progress = no_progress
+    inputs: dict[str, str] = field(default_factory=dict)  # path as written -> SHA-256
+
+    def input(self, name: str) -> Path:
+        """The path of a file that the spec names, recorded in the table's provenance."""
+        path = self.source.parent / name
+        with open_binary(path, 1 << 30) as stream:
+            self.inputs[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return path
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A table's content, less what every kind shares: horizon, rule, goal mode and provenance."""
+
+    header: dict[str, Any]  # kind, actions, example, and the kind's own entries
+    arrays: dict[str, NDArray[Any]]
+    summary: dict[str, Any]  # facts to show the user, by plain-English name
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Map readers: each turns one file format into a `Map`."""

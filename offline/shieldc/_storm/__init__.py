@@ -1,0 +1,1 @@
+"""The adapter to Storm. Nothing outside this package imports stormpy."""

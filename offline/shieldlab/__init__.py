@@ -1,0 +1,1 @@
+"""Case studies: Pac-Man, a warehouse, and the demo."""

@@ -1,0 +1,94 @@
+"""Where the rule's values come from: defaults, a table, an operator, a request, then the limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Final
+
+from shieldd._errors import RequestError, quote
+from shieldd._rule import weaken
+
+DEFAULTS: Final[dict[str, float]] = {
+    "delta": 1.0,
+    "slack": 0.0,
+    "max_risk": 1.0,
+    "guarantee": 1.0,
+    "patience": 10,
+    "delta_step": 0.1,
+    "delta_floor": 0.5,
+    "slack_step": 0.01,
+    "slack_ceiling": 0.1,
+}
+_MAX_COUNT: Final = 2**53
+
+
+def fraction(key: str, value: object) -> float:
+    """A number from 0 to 1. NaN and booleans are not."""
+    if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
+        number: Any = value
+        if 0 <= number <= 1:
+            return float(number)
+    raise RequestError("bad_request", f"{key} must be a number from 0 to 1, not {quote(value)}")
+
+
+def count(key: str, value: object, least: int = 0) -> int:
+    if type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool)):
+        number = int(value)
+        if least <= number <= _MAX_COUNT:
+            return number
+    raise RequestError("bad_request", f"{key} must be a whole number from {least} up, not {quote(value)}")
+
+
+def _setting(key: str, value: object) -> float:
+    return count(key, value, 1) if key == "patience" else fraction(key, value)
+
+
+def checked(settings: Mapping[str, object]) -> dict[str, float]:
+    """A `[rule]` section's values, or a `RequestError` for the first wrong one."""
+    for key in settings:
+        if key not in DEFAULTS:
+            raise RequestError("bad_request", f"unknown key {quote(key)}; known: {', '.join(DEFAULTS)}")
+    return {key: _setting(key, value) for key, value in settings.items()}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """An operator's bounds. Values beyond them are clamped, after weakening."""
+
+    min_delta: float = 0.0
+    max_slack: float = 1.0
+    max_risk: float = 1.0
+    max_guarantee: float = 1.0
+
+
+class Settings:
+    """One shield's standing values, and the rule that applies to a given request."""
+
+    def __init__(self, standing: Mapping[str, object], limits: Limits, has_worst_case: bool) -> None:
+        self._values = DEFAULTS | checked(standing)
+        self._limits = limits
+        self._has_worst_case = has_worst_case
+        self.standing = self.resolve({})
+
+    def resolve(self, request: Mapping[str, Any]) -> dict[str, float]:
+        values = self._values.copy()
+        for key in request:
+            if key in values:
+                values[key] = _setting(key, request[key])
+        if "stalled" in request:
+            delta, slack = weaken(values, count("stalled", request["stalled"]))
+        else:
+            delta, slack = values["delta"], values["slack"]
+        limits, max_risk = self._limits, values["max_risk"]
+        rule = {
+            "delta": delta if delta > limits.min_delta else limits.min_delta,
+            "slack": slack if slack < limits.max_slack else limits.max_slack,
+            "max_risk": max_risk if max_risk < limits.max_risk else limits.max_risk,
+        }
+        if self._has_worst_case:
+            rule["guarantee"] = min(values["guarantee"], limits.max_guarantee)
+        elif values["guarantee"] < 1 or limits.max_guarantee < 1:
+            raise RequestError(
+                "bad_request", "guarantee needs worst-case risks; compile the table with worst_case = true"
+            )
+        return rule
