@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Public inputs and their exact risks, which are other people's and so not in the repository."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("no folder of public inputs beside the checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def maze_table(tmp_path_factory):
+    import shieldc
+
+    path = tmp_path_factory.mktemp("tables") / "maze.shield"
+    shieldc.compile(ROOT / "examples/maze.toml", path)
+    return path
