@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shieldd._decision import Decision, PackedDecisions
+from shieldd._episode import Episode
 from shieldd._errors import RequestError
 from shieldd._handler import choose_shield
 
@@ -89,3 +91,10 @@ class Calls(ABC):
         """One shield's entry of the `info` reply: its kind, actions, horizon, an example state."""
         shields = self._call({"op": "info"})["shields"]
         return dict(shields[choose_shield(shields, shield or self._shield)])
+
+    def episode(
+        self, budget: float | None = None, *, weaken: bool = False, shield: str | None = None, **rule: Any
+    ) -> Episode:
+        """Begin a run that carries the table's monitor, and a risk `budget` or weakening if asked to."""
+        ask = partial(self.filter, shield=shield)
+        return Episode(self.info(shield), ask, budget=budget, weaken=weaken, **rule)
