@@ -28,6 +28,12 @@ class Frame:
     yaw: float
     cell_size: float
 
+    def cells_from_corner(self, x: float, y: float) -> tuple[float, float]:
+        """How many cells a point of the map frame lies to the right of that corner, and above it."""
+        dx, dy = x - self.x, y - self.y
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return (dx * cos + dy * sin) / self.cell_size, (dy * cos - dx * sin) / self.cell_size
+
 
 class Grid:
     """Nodes are the floor cells; a heading is an index into `DIRECTIONS`, or -1 for none."""
@@ -142,14 +148,15 @@ class Grid:
         frame = self.frame
         if frame is None:
             raise RequestError("bad_request", "this table has no map frame; give cells, not metres")
-        if not (_is_list(pose) and len(pose) in (2, 3) and all(_is(Real, v) and abs(v) < 1e12 for v in pose)):
+        if not (_is_list(pose) and len(pose) in (2, 3) and all(map(_is_coordinate, pose))):
             raise RequestError(
                 "bad_request", f"{who} must be [x, y] or [x, y, yaw], finite, not {quote(pose)}"
             )
-        dx, dy = float(pose[0]) - frame.x, float(pose[1]) - frame.y
-        cos, sin = math.cos(frame.yaw), math.sin(frame.yaw)
-        right, up = (dx * cos + dy * sin) / frame.cell_size, (dy * cos - dx * sin) / frame.cell_size
-        node = self._node(math.floor(right), self.height - 1 - math.floor(up), f"{who} at {quote(pose)} m")
+        right, up = frame.cells_from_corner(float(pose[0]), float(pose[1]))
+        try:
+            node = self._node(math.floor(right), self.height - 1 - math.floor(up), "")
+        except RequestError as error:  # quoting the pose costs more than finding it, so only now
+            raise RequestError(error.code, f"{who} at {quote(pose)} m{error.message}") from None
         if len(pose) == 2:
             return node, -1
         # Yaw turns from east toward north; the directions run the other way.
@@ -162,3 +169,7 @@ def _is_list(value: object) -> bool:
 
 def _is(kind: type, value: object) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _is_coordinate(value: Any) -> bool:
+    return (type(value) is float or _is(Real, value)) and bool(-1e12 < value < 1e12)

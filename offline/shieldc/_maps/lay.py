@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from shieldc._arena.arena import MAX_NODES
 from shieldc._maps.map import Map, check_grid_size, grid_arena
 from shieldd._errors import InputError
 from shieldd._files import read_text
@@ -11,7 +12,10 @@ from shieldd._files import read_text
 
 def read_lay(path: Path) -> Map:
     """Blanks around a row and blank rows are no cells; a short row ends in wall."""
-    lines = {number: line for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()}
+    content = read_text(path)
+    if content.count("\n") > MAX_NODES:
+        raise InputError(f"{path}: over the limit of {MAX_NODES:,} lines")
+    lines = {number: line for number, line in enumerate(content.split("\n"), 1) if line.strip()}
     rows = [line.strip() for line in lines.values()]
     if not any("%" in row for row in rows):
         raise InputError(f"{path}: no wall (%) anywhere, so this is not a .lay maze")

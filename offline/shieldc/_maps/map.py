@@ -10,6 +10,8 @@ from shieldc._arena.arena import MAX_NODES, Arena
 from shieldd._arena.grid import MAX_CELLS, Frame
 from shieldd._errors import InputError
 
+ROS_SUFFIXES = (".yaml", ".yml")
+
 
 @dataclass(frozen=True)
 class Map:

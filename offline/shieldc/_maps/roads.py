@@ -1,0 +1,186 @@
+"""Road graphs, whatever file they came from, as arenas: a corridor of length L takes L moves."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shieldc._arena.arena import MAX_DEGREE, MAX_NODES, NONE, Arena
+from shieldc._maps.map import Map
+from shieldd._arena.graph import Graph
+from shieldd._errors import InputError, quote
+
+MAX_NAME: Final = 128  # characters
+MAX_FILE: Final = 64 << 20  # bytes
+
+
+class Junction(NamedTuple):
+    name: object
+    attributes: Mapping[str, Any]
+
+
+class Edge(NamedTuple):
+    source: object
+    target: object
+    directed: bool
+    attributes: Mapping[str, Any]
+
+
+@dataclass
+class _Corridor:
+    start: int
+    end: int
+    length: int
+    two_way: bool
+
+
+def road_map(path: Path, junctions: Sequence[Junction], edges: Iterable[Edge]) -> Map:
+    if not junctions:
+        raise InputError(f"{path}: the graph has no node")
+    _check_size(path, len(junctions))
+    index: dict[str, int] = {}
+    for number, junction in enumerate(junctions):
+        name = _name(f"{path}: node number {number + 1}", junction.name)
+        if index.setdefault(name, number) != number:
+            raise InputError(f"{path}: two nodes are named {quote(name)}")
+    corridors = _corridors(path, index, edges)
+    places = len(index) + sum(corridor.length - 1 for corridor in corridors)
+    _check_size(path, places)
+    names = tuple(index)
+
+    # For each node: (next node, junction ahead) of each exit; (last node, junction left) of each entry.
+    exits: list[list[tuple[int, int]]] = [[] for _ in range(places)]
+    entries: list[list[tuple[int, int]]] = [[] for _ in range(places)]
+    first = len(names)
+    for corridor in corridors:
+        chain = [corridor.start, *range(first, first + corridor.length - 1), corridor.end]
+        first += corridor.length - 1
+        for way in (chain, chain[::-1]) if corridor.two_way else (chain,):
+            for here, there in pairwise(way):
+                exits[here].append((there, way[-1]))
+                entries[there].append((here, way[0]))
+    for name, out, into in zip(names, exits, entries, strict=False):
+        if max(len(out), len(into)) > MAX_DEGREE:
+            raise InputError(
+                f"{path}: node {quote(name)} has {len(out)} exits and {len(into)} entries; "
+                f"the limit is {MAX_DEGREE} of each, so split the node"
+            )
+    (ahead, actions), (behind, origins) = _padded(exits), _padded(entries)
+    table = np.array([(c.start, c.end, c.length) for c in corridors], np.int32).reshape(-1, 3)
+    xy = _positions(path, junctions, corridors)
+    return Map(Arena(Graph(names, table, origins), names, ahead, actions, behind, xy))
+
+
+def _check_size(path: Path, places: int) -> None:
+    if places > MAX_NODES:
+        raise InputError(
+            f"{path}: {places:,} places (nodes, and steps inside corridors) is over the limit of "
+            f"{MAX_NODES:,}; use a smaller graph or longer steps"
+        )
+
+
+def _name(where: str, value: object) -> str:
+    name = str(value) if type(value) is int else value
+    if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME and name.isprintable()):
+        raise InputError(
+            f"{where}: a name is a whole number or 1 to {MAX_NAME} printable characters, not {quote(value)}"
+        )
+    if name == "stay":
+        raise InputError(f'{where}: "stay" is the action of not moving; rename the node')
+    return name
+
+
+def _corridors(path: Path, index: Mapping[str, int], edges: Iterable[Edge]) -> list[_Corridor]:
+    corridors: dict[frozenset[int], _Corridor] = {}
+    for number, edge in enumerate(edges, 1):
+        where = f"{path}: edge number {number} ({quote(edge.source)} to {quote(edge.target)})"
+        ends = [_name(where, end) for end in (edge.source, edge.target)]
+        for name in ends:
+            if name not in index:
+                raise InputError(f"{where}: no node {quote(name)}")
+        start, end = (index[name] for name in ends)
+        if start == end:
+            raise InputError(f"{where}: a loop needs two nodes on its way; to stand still, set wait = true")
+        attributes = _folded(edge.attributes)
+        if not edge.directed and str(attributes.get("oneway")).lower() in ("true", "yes", "1"):
+            raise InputError(f"{where}: it says oneway but is undirected; set directed to true on it")
+        new = _Corridor(start, end, _length(where, attributes), not edge.directed)
+        known = corridors.setdefault(frozenset((start, end)), new)
+        if known is new:
+            continue
+        if known.two_way or new.two_way or known.start == start:
+            raise InputError(f"{where}: another edge already leads that way; put a node on one of them")
+        if known.length != new.length:
+            raise InputError(
+                f"{where}: length {new.length}, but {known.length} the other way. Both ways are one "
+                "corridor; for separate lanes, put a node on one of them"
+            )
+        known.two_way = True
+    return list(corridors.values())
+
+
+def _folded(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in attributes.items()}
+
+
+def _number(value: object) -> float:
+    """NaN for what is not a number. GraphML holds every value as text."""
+    try:
+        return float(value) if isinstance(value, int | float | str) and type(value) is not bool else np.nan
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _length(where: str, attributes: Mapping[str, Any]) -> int:
+    if "length" not in attributes:
+        for key in attributes:
+            if key in ("weight", "distance", "cost", "len") or difflib.get_close_matches(
+                key, ["length"], 1, 0.8
+            ):
+                raise InputError(f"{where}: it has {quote(key)} but no length; give its length in moves")
+        return 1
+    length = _number(attributes["length"])
+    if not (1 <= length <= MAX_NODES and length.is_integer()):
+        raise InputError(
+            f"{where}: length is a whole number of moves from 1 to {MAX_NODES:,}, "
+            f"not {quote(attributes['length'])}; divide metres by the distance of one move, and round"
+        )
+    return int(length)
+
+
+def _padded(rows: Sequence[Sequence[tuple[int, int]]]) -> NDArray[np.int32]:
+    """[which of the pair, node, slot]"""
+    result = np.full((2, len(rows), max(1, *map(len, rows))), NONE, np.int32)
+    cells = [(node, slot, *pair) for node, row in enumerate(rows) for slot, pair in enumerate(row)]
+    node, slot, *pair = np.array(cells, np.int32).reshape(-1, 4).T
+    result[:, node, slot] = pair
+    return result
+
+
+def _positions(
+    path: Path, junctions: Sequence[Junction], corridors: Iterable[_Corridor]
+) -> NDArray[np.float64] | None:
+    folded = [_folded(junction.attributes) for junction in junctions]
+    given = [
+        own.get("pos") if "x" not in own and "y" not in own else [own.get("x"), own.get("y")]
+        for own in folded
+    ]
+    if all(position is None for position in given):
+        return None
+    points = []
+    for junction, position in zip(junctions, given, strict=True):
+        point = [_number(value) for value in position] if isinstance(position, list) else []
+        if len(point) != 2 or not all(abs(value) < 1e12 for value in point):
+            raise InputError(
+                f"{path}: node {quote(junction.name)}: x and y must be numbers, on every node or on none, "
+                f"not {quote(position)}"
+            )
+        points.append(point)
+    xy = np.array(points) * (1, -1)  # files have y upward
+    inner = (np.linspace(xy[c.start], xy[c.end], c.length + 1)[1:-1] for c in corridors if c.length > 1)
+    return np.concatenate([xy, *inner])

@@ -1,0 +1,66 @@
+"""ROS occupancy maps as grids. A cell is floor only if the robot fits wherever in it its centre is."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shieldc._arena.arena import MAX_NODES
+from shieldc._maps.footprint import HAIR, touched
+from shieldc._maps.map import ROS_SUFFIXES, Map, grid_arena
+from shieldc._maps.occupancy import Occupancy, read_occupancy
+from shieldc._spec import ArenaSection
+from shieldd._arena.grid import MAX_CELLS, Frame
+from shieldd._errors import InputError
+
+
+def read_ros(section: ArenaSection, locate: Callable[[str], Path]) -> Map:
+    occupancy = read_occupancy(section.map, locate)
+    path, size, radius = occupancy.path, section.cell_size, section.robot_radius
+    if size is None or radius is None:
+        raise InputError(
+            f"{path}: a ROS map needs cell_size and robot_radius, in metres (--cell-size, --robot-radius); "
+            f"its pixels are {occupancy.description.resolution:g} m"
+        )
+    frame = Frame(*occupancy.description.origin, size)
+    floor = _within_image(occupancy, size, radius)
+    if floor.any():
+        floor &= ~touched(~occupancy.free(), _pixels(occupancy), frame, floor.shape, radius)
+    cells = int(floor.sum())
+    if cells == 0:
+        raise InputError(
+            f"{path}: no cell of {size:g} m is free for a robot of radius {radius:g} m; "
+            "lower cell_size or robot_radius, or check negate, mode and free_thresh"
+        )
+    if cells > MAX_NODES:
+        raise InputError(f"{path}: {cells:,} free cells is over the limit of {MAX_NODES:,}; raise cell_size")
+    hazards: list[int] = []
+    if section.keepout is not None:
+        if Path(section.keepout).suffix.lower() not in ROS_SUFFIXES:
+            raise InputError(f"{locate(section.keepout)}: keepout must name the mask's YAML file")
+        mask = read_occupancy(section.keepout, locate)
+        kept_out = touched(~mask.free(transparent=True), _pixels(mask), frame, floor.shape, radius)
+        hazards = np.flatnonzero(kept_out[::-1][floor[::-1]]).tolist()
+        if len(hazards) == cells:
+            raise InputError(f"{mask.path}: the mask covers every free cell; check negate and free_thresh")
+    return Map(grid_arena(path, floor[::-1], frame), hazards)
+
+
+def _pixels(occupancy: Occupancy) -> Frame:
+    return Frame(*occupancy.description.origin, occupancy.description.resolution)
+
+
+def _within_image(occupancy: Occupancy, size: float, radius: float) -> NDArray[np.bool_]:
+    """The grid, true where the robot stays on the image: what lies beyond it is unknown."""
+    width, height = (pixels * occupancy.description.resolution / size for pixels in occupancy.image.size)
+    columns, rows = (max(1, math.ceil(min(side, MAX_CELLS + 1) - HAIR)) for side in (width, height))
+    if columns * rows > MAX_CELLS:
+        raise InputError(
+            f"{occupancy.path}: {width:,.6g} x {height:,.6g} cells of {size:g} m is over the limit of "
+            f"{MAX_CELLS:,}; raise cell_size"
+        )
+    margin = radius / size - HAIR * min(1, occupancy.description.resolution / size)
+    x, y = np.arange(columns), np.arange(rows)[:, None]
+    return (x >= margin) & (x + 1 <= width - margin) & (y >= margin) & (y + 1 <= height - margin)
