@@ -1,12 +1,29 @@
 """A runtime safety shield: ask which actions a controller may take, in process or from the daemon."""
 
+from typing import TYPE_CHECKING
+
+from shieldd._client import Client
 from shieldd._decision import Decision, PackedDecisions
 from shieldd._episode import Episode
 from shieldd._errors import InputError, RequestError, ShieldError, ShieldTimeout, TableError
 from shieldd._shield import Shield
 from shieldd._version import __version__
 
+if TYPE_CHECKING:
+    from shieldd._async_client import AsyncClient
+else:
+
+    def __getattr__(name):
+        if name == "AsyncClient":  # importing asyncio would slow every start, the daemon's too
+            from shieldd._async_client import AsyncClient
+
+            return AsyncClient
+        raise AttributeError(f"module 'shieldd' has no attribute {name!r}")
+
+
 __all__ = [
+    "AsyncClient",
+    "Client",
     "Decision",
     "Episode",
     "InputError",

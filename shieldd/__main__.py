@@ -1,0 +1,39 @@
+"""The `shieldd` command. Exit status: 0 done, 1 a check failed or the daemon is silent, 2 bad input."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from shieldd._cli import ask, operate
+from shieldd._errors import InputError, RequestError, ShieldError
+from shieldd._version import __version__
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="shieldd",
+        description="Serve safety shields to controllers. `shieldc compile` makes the tables.",
+        epilog="example: shieldd serve maze.shield, then shieldd query in another terminal",
+    )
+    parser.add_argument("--version", action="version", version=f"shieldd {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for group in (operate, ask):
+        group.register(commands)
+    args = parser.parse_args(argv)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except ShieldError as error:
+        print(f"shieldd: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError | RequestError) else 1
+    except BrokenPipeError:  # as in `shieldd replay ... | head`; the flush at exit must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

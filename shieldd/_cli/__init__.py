@@ -1,0 +1,1 @@
+"""The `shieldd` command: a module for each group of subcommands."""

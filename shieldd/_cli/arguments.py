@@ -1,0 +1,61 @@
+"""What the subcommands' parsers have in common."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+from shieldd._client import Client
+from shieldd._endpoint import DEFAULT_ENDPOINT
+
+if TYPE_CHECKING:
+    Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
+else:
+    Commands = object
+
+
+def add_command(
+    commands: Commands, run: Callable[[argparse.Namespace], int], example: str, json: bool = True
+) -> argparse.ArgumentParser:
+    """A subcommand with the name and the docstring of `run`, which returns the exit status."""
+    summary = run.__doc__ or ""
+    parser = commands.add_parser(
+        run.__name__,
+        help=summary,
+        description=summary,
+        epilog=f"example:\n  shieldd {run.__name__} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    if json:
+        parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    return parser
+
+
+def add_endpoint(parser: argparse.ArgumentParser, timeout: float) -> None:
+    parser.add_argument("-e", "--endpoint", default=DEFAULT_ENDPOINT, help="the daemon's (%(default)s)")
+    parser.add_argument(
+        "--timeout", type=positive, default=timeout, metavar="SECONDS", help="how long to wait (%(default)s)"
+    )
+
+
+def add_connection(parser: argparse.ArgumentParser) -> None:
+    add_endpoint(parser, timeout=2)
+    parser.add_argument("--shield", metavar="NAME", help="which shield, where several are served")
+    parser.add_argument("--server-key", metavar="FILE", help="for CURVE: the daemon's .pub file")
+    parser.add_argument("--secret-key", metavar="FILE", help="for CURVE: your .key file")
+
+
+def connect(args: argparse.Namespace) -> Client:
+    return Client(
+        args.endpoint, args.shield, args.timeout, server_key=args.server_key, secret_key=args.secret_key
+    )
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) <= 1e6:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0 and at most a million, not {text!r}")

@@ -1,0 +1,142 @@
+"""One connection to the daemon, which never blocks: the clients do the waiting, each in its own way.
+
+A request leaves only while the daemon is connected, so none queues up to arrive stale. A reply
+counts only if it has the request's id and is read before the deadline.
+"""
+
+import math
+import os
+from collections.abc import Generator
+from os import PathLike
+from pathlib import Path
+from time import monotonic
+from typing import Any, Final
+
+import msgpack
+import numpy as np
+import zmq
+
+from shieldd._endpoint import Address, parse_endpoint, url
+from shieldd._errors import InputError, RequestError, ShieldError, ShieldTimeout, quote
+from shieldd._handler import MAX_REQUEST_BYTES
+from shieldd._keys import read_key
+
+KeyFile = str | PathLike[str] | None
+
+_RECONNECT_MS: Final = 20
+_REDIAL_SECONDS: Final = 1.0  # of silence; TCP does not notice a peer that lost power
+_MAX_TIMEOUT: Final = 86_400
+# Plain integers: arithmetic on pyzmq's enums costs a microsecond.
+_EVENTS, _POLLIN, _POLLOUT, _DONTWAIT = map(int, (zmq.EVENTS, zmq.POLLIN, zmq.POLLOUT, zmq.DONTWAIT))
+
+
+class Connection:
+    def __init__(self, endpoint: str, timeout: float, server_key: KeyFile, secret_key: KeyFile) -> None:
+        if not (isinstance(timeout, int | float) and 0 < timeout <= _MAX_TIMEOUT):
+            raise InputError(f"timeout must be above 0 and at most {_MAX_TIMEOUT} s, not {quote(timeout)}")
+        self.timeout = timeout
+        self._endpoint = parse_endpoint(endpoint)
+        self._keys: tuple[bytes, bytes] | None = None
+        if server_key is not None and secret_key is not None:
+            self._keys = read_key(Path(server_key), "public"), read_key(Path(secret_key), "secret")
+        elif server_key is not None or secret_key is not None:
+            raise InputError("CURVE needs both the server's public key and the client's secret key")
+        self._id = 0
+        self._dial()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: vars(self)[key] for key in ("timeout", "_endpoint", "_keys", "_id")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._dial()
+
+    def _dial(self) -> None:
+        # `instance` makes a new context in a forked child, where the parent's is unusable.
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        socket = self._socket
+        socket.linger = 0
+        socket.immediate = True
+        socket.reconnect_ivl = _RECONNECT_MS
+        socket.ipv6 = isinstance(self._endpoint, Address) and self._endpoint.ipv6
+        if self._keys:
+            socket.curve_serverkey, socket.curve_secretkey = self._keys
+            socket.curve_publickey = zmq.curve_public(self._keys[1])
+        try:
+            socket.connect(url(self._endpoint))
+        except zmq.ZMQError as error:
+            socket.close()
+            raise InputError(f"cannot connect to {url(self._endpoint)}: {error}") from None
+        self._fd: int = socket.FD
+        self._pid = os.getpid()
+        self._pack = msgpack.Packer(default=_plain).pack
+        self._unanswered_since = math.inf
+        self._closed = False
+
+    def close(self) -> None:
+        self._closed = True
+        self._socket.close()
+
+    def exchange(self, request: dict[str, Any], deadline: float) -> Generator[int, None, dict[str, Any]]:
+        """Yields a descriptor to wait on, until it is readable or the deadline. Returns the reply."""
+        if self._closed:
+            raise ShieldError("the client is closed")
+        if self._pid != os.getpid() or monotonic() - self._unanswered_since > _REDIAL_SECONDS:
+            self.close()
+            self._dial()
+        socket = self._socket
+        self._id += 1
+        request["id"] = self._id
+        data = self._encode(request)
+        while True:
+            try:
+                socket.send(data, _DONTWAIT)
+                break
+            except zmq.Again:
+                if not socket.get(_EVENTS) & _POLLOUT:  # type: ignore[operator]
+                    yield self._fd
+                if monotonic() >= deadline:
+                    raise self.timed_out("is the daemon running there, and are the keys right?") from None
+        self._unanswered_since = min(self._unanswered_since, monotonic())
+        while monotonic() < deadline:
+            # The descriptor signals changes only, so it is waited on just after EVENTS says "nothing".
+            if not socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                yield self._fd
+                continue
+            reply = self._decode(socket.recv())
+            self._unanswered_since = math.inf
+            if reply["ok"] and reply.get("id") == self._id:
+                return reply
+            # The daemon cannot echo the id of a request that it could not decode.
+            if not reply["ok"] and reply.get("id", self._id) == self._id:
+                raise RequestError(reply["error"]["code"], reply["error"]["message"])
+        raise self.timed_out("the request was sent")
+
+    def timed_out(self, detail: str) -> ShieldTimeout:
+        return ShieldTimeout(f"no answer from {url(self._endpoint)} in {self.timeout:g} s; {detail}")
+
+    def _encode(self, request: dict[str, Any]) -> bytes:
+        try:
+            data: bytes = self._pack(request)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise RequestError("bad_request", f"cannot encode the request: {error}") from None
+        if len(data) > MAX_REQUEST_BYTES:
+            raise RequestError("too_large", f"{len(data):,} bytes is over the limit of {MAX_REQUEST_BYTES:,}")
+        return data
+
+    def _decode(self, data: bytes) -> dict[str, Any]:
+        try:
+            reply = msgpack.unpackb(data)
+        except (ValueError, TypeError):
+            reply = None
+        if type(reply) is dict and (
+            reply.get("ok") is True or (reply.get("ok") is False and "error" in reply)
+        ):
+            return reply
+        raise ShieldError(f"{url(self._endpoint)} does not answer as shieldd does; check the endpoint")
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{quote(value)} has no msgpack form")

@@ -1,0 +1,1 @@
+"""The daemon: sockets, threads and signals around the handler."""

@@ -1,0 +1,81 @@
+"""The daemon from start to stop."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from shieldd._daemon.config import Config
+from shieldd._daemon.control import controlled
+from shieldd._daemon.decision_log import DecisionLog
+from shieldd._daemon.exporter import export
+from shieldd._daemon.listen import listening
+from shieldd._daemon.loop import Loop
+from shieldd._daemon.metrics import DaemonCollector
+from shieldd._daemon.shields import Shields
+from shieldd._daemon.systemd import Notifier
+from shieldd._endpoint import url
+from shieldd._errors import InputError
+
+log = logging.getLogger("shieldd")
+
+
+def serve(read_config: Callable[[], Config]) -> None:
+    """Returns after SIGTERM or SIGINT. `read_config` is called again at every reload."""
+    config, loop, systemd = read_config(), Loop(), Notifier()
+    shields = Shields(config, read_config, loop)
+    signal.signal(signal.SIGHUP, lambda *_: shields.reload_soon())
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda *_: setattr(loop, "stopping", True))
+    _tune_interpreter(config.gc)
+
+    with ExitStack() as stack:
+        decision_log = None
+        if config.decision_log:
+            decision_log = stack.enter_context(
+                DecisionLog(config.decision_log, config.decision_log_mb * 10**6)
+            )
+            loop.record, shields.on_swap = decision_log.record, decision_log.record_settings
+        if config.metrics:
+            address = export(config.metrics, loop, DaemonCollector(loop, shields, decision_log))
+            log.info("metrics on http://%s/metrics", address)
+        shields.start()
+
+        _pin(config.cpus)  # libzmq's thread starts below and inherits this; those above stay free
+        socket, endpoints = stack.enter_context(
+            listening(config, lambda key: key in shields.config.client_keys)
+        )
+        for endpoint in endpoints:
+            log.info("listening on %s", url(endpoint))
+            try:
+                stack.enter_context(controlled(endpoint, shields.reload))
+            except (InputError, OSError) as error:
+                log.warning(
+                    "`shieldd reload` will not work for %s, but SIGHUP will: %s", url(endpoint), error
+                )
+
+        systemd.notify("READY=1")
+        log.info("ready")
+        loop.run(socket, config.busy_poll, systemd.feed_watchdog)
+        systemd.notify("STOPPING=1")
+    log.info("stopped")
+
+
+def _tune_interpreter(gc_mode: str) -> None:
+    # The loop gives up the GIL at every frame, and by default waits 5 ms to get it back from a scrape.
+    sys.setswitchinterval(20e-6)
+    if gc_mode != "on":
+        gc.freeze()  # before any table is loaded, since what is frozen is never collected
+    if gc_mode == "off":
+        gc.disable()
+
+
+def _pin(cpus: list[int]) -> None:
+    if cpus:
+        try:
+            os.sched_setaffinity(0, cpus)
+        except OSError as error:
+            raise InputError(f"cpus: cannot run on {cpus}: {error.strerror}") from None

@@ -1,0 +1,86 @@
+"""A real `shieldd serve` process, on an ipc path and a loopback port of its own."""
+
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from pathlib import Path
+
+from prometheus_client.parser import text_string_to_metric_families
+
+SHIELDD = (sys.executable, "-m", "shieldd")
+
+
+def wait_until(condition, seconds=30):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+    return value
+
+
+def http_get(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as response:
+        return response.read().decode()
+
+
+class Daemon:
+    """`with Daemon(table, "--flag", ...) as daemon:` gives `endpoint`, `metrics_url` and `process`.
+
+    With `tcp`, it also binds a free port, which is `endpoints[1]`.
+    """
+
+    def __init__(self, *arguments, tcp=False, env=None):
+        self._folder = tempfile.TemporaryDirectory(prefix="shieldd-")  # pytest's paths are too long for ipc
+        self.folder = Path(self._folder.name)
+        self.endpoint = f"ipc://{self.folder}/socket"
+        self.command = [*SHIELDD, "serve", *map(str, arguments), "--bind", self.endpoint]
+        self.command += ["--bind", "tcp://127.0.0.1:0"] * tcp
+        self.command += ["--metrics", "127.0.0.1:0"] * ("--metrics" not in arguments)
+        self._env = env
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception):
+        try:
+            self.stop()
+        finally:
+            self._folder.cleanup()
+
+    def start(self):
+        with (self.folder / "log").open("w") as log:
+            self.process = subprocess.Popen(self.command, stderr=log, env=self._env)
+        wait_until(lambda: "shieldd: ready" in self.log or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log
+        self.endpoints = re.findall(r"listening on (.+)", self.log)
+        self.metrics_url = next(iter(re.findall(r"metrics on (.+)", self.log)), None)
+
+    def stop(self, how=signal.SIGTERM):
+        """Returns the exit status."""
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(30)
+        finally:
+            self.process.kill()
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have this name and these labels, of which there must be one."""
+        families = text_string_to_metric_families(http_get(self.metrics_url))
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+        assert values, f"no sample of {name} has {labels}"
+        return sum(values)

@@ -1,0 +1,42 @@
+"""Model tables written from given risks, without the compiler, so that a test knows every answer."""
+
+import numpy as np
+
+from shieldd._table import write_table
+
+ACTIONS = ["left", "right", "wait"]
+
+
+def risk_table(risks, worst=None, **header):
+    """The header and arrays of a table in which state {"s": i} has `risks[i]`, one for each action."""
+    states, width = np.shape(risks)
+    starts = np.arange(states + 1, dtype=np.uint32) * width
+    arrays = {
+        "keys": np.arange(states, dtype=np.uint64)[:, None],
+        "status": np.zeros(states, np.uint8),
+        "action": np.tile(np.arange(width, dtype=np.uint8), states),
+        "action_starts": starts,
+        "risk_starts": starts,
+        "risk": np.array(risks, float).ravel(),
+    }
+    if worst is not None:
+        arrays["worst"] = np.array(worst, float).ravel()
+    return {
+        "kind": "model",
+        "actions": ACTIONS[:width],
+        "horizon": 5,
+        "rule": {},
+        "worst_case": worst is not None,
+        "goal": None,
+        "example": {"s": 0},
+        "variables": [{"name": "s", "type": "int", "low": 0, "high": states - 1}],
+        "ignored": [],
+        "monitor_states": 0,
+        "budget": False,
+        **header,
+    }, arrays
+
+
+def write_risks(path, risks=((0.0, 0.5, 1.0), (0.2, 0.1, 0.4)), worst=None, **header):
+    write_table(path, *risk_table(risks, worst, **header))
+    return path
