@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from shieldc._spec import Spec
 from shieldd._files import open_binary
 
+DEFAULT_MEMORY_GB = 8.0
+
 # Called with a stage's name, the work done and the work in all (0: not known).
 Progress = Callable[[str, int, int], None]
 
@@ -20,11 +22,23 @@ def no_progress(stage: str, done: int, total: int) -> None:
 
 
 @dataclass(frozen=True)
+class Resources:
+    """How to run an arena's compile. None of this changes the table's bytes."""
+
+    workers: int | None = None  # None: every core
+    scheduler: str | None = None  # a Dask scheduler's address
+    memory: float = DEFAULT_MEMORY_GB
+    keep: Path | None = None  # the folder for finished pieces
+
+
+@dataclass(frozen=True)
 class Job:
     spec: Spec
     source: Path  # the file that the user named; the spec's paths are relative to its folder
     progress: Progress = no_progress
     inputs: dict[str, str] = field(default_factory=dict)  # path as written -> SHA-256
+    bare_map: bool = False  # the user named a map, not a spec
+    resources: Resources = field(default_factory=Resources)
 
     def input(self, name: str) -> Path:
         """The path of a file that the spec names, recorded in the table's provenance."""

@@ -1,17 +1,19 @@
 """Specs: what to compile. This module checks their form; readers check what they point to."""
 
+import copy
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
+from shieldd._arena.lookup import MAX_ADVERSARIES
 from shieldd._errors import InputError, RequestError, quote
-from shieldd._settings import checked
+from shieldd._settings import DEFAULTS, checked
 
-MAX_ADVERSARIES = 64
 MAX_JOINT = 3
 MAX_HORIZON = 100_000
+MAX_ARENA_HORIZON = 1000
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 Metres = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -35,7 +37,7 @@ class ArenaSection(Section):
 
 
 class AdversarySection(Section):
-    count: Annotated[int, Field(ge=1, le=MAX_ADVERSARIES)] = 1
+    count: Annotated[int, Field(ge=0, le=MAX_ADVERSARIES)] = 1
     behavior: str = "chase"
     greed: Chance = 0.7
     distance: Literal["path", "manhattan"] = "path"
@@ -84,8 +86,10 @@ class Spec(Section):
             raise ValueError("[[adversary]] and joint belong to an arena, not to a [model]")
         if self.model and self.model.unsafe is None and self.model.safe is None:
             raise ValueError("[model] needs `unsafe` (a label or an expression) or `safe` (a formula)")
-        if self.arena and self.shield.horizon == "inf":
-            raise ValueError('an arena needs a finite horizon; "inf" is for models')
+        if self.arena and float(self.shield.horizon) > MAX_ARENA_HORIZON:
+            raise ValueError(f'an arena needs a horizon of at most {MAX_ARENA_HORIZON}; "inf" is for models')
+        if self.adversary == []:
+            raise ValueError("for an arena without adversaries, write one [[adversary]] with count = 0")
         if sum(block.count for block in self.adversary or ()) > MAX_ADVERSARIES:
             raise ValueError(f"more than {MAX_ADVERSARIES} adversaries")
         if "goal_mode" in self.shield.model_fields_set and not subject.goal:
@@ -101,6 +105,33 @@ _SECTIONS: dict[str, type[Section]] = {
     "model": ModelSection,
     "shield": ShieldSection,
 }
+
+
+# Every key belongs to one section, given whether the subject is an arena or a model.
+_FLAT_KEYS = {name: tuple(section.model_fields) for name, section in _SECTIONS.items()} | {
+    "rule": tuple(DEFAULTS)
+}
+
+
+def with_keys(content: dict[str, Any], keys: dict[str, Any], source: Path) -> dict[str, Any]:
+    """`content` with each of `keys`, which name no section, set in the section that it belongs to."""
+    content = copy.deepcopy(content)
+    sections = ("model",) if "model" in content else ("arena", "adversary")
+    for key, value in keys.items():
+        name = next((name for name in (*sections, "shield", "rule") if key in _FLAT_KEYS[name]), None)
+        if name is None:
+            raise InputError(
+                f"{source}: {quote(key)} is not a key of {'a model' if 'model' in content else 'an arena'}"
+            )
+        section = content.setdefault(name, [{}] if name == "adversary" else {})
+        if name == "adversary" and isinstance(section, list):
+            if len(section) != 1:
+                raise InputError(f"{source}: {key} could mean any kind of adversary; set it in the spec")
+            section = section[0]
+        if isinstance(section, dict):  # anything else is for `parse_spec` to report
+            both = isinstance(value, dict) and isinstance(section.get(key), dict)
+            section[key] = section[key] | value if both else value
+    return content
 
 
 def parse_spec(content: dict[str, Any], source: Path) -> Spec:

@@ -1,0 +1,21 @@
+"""The `shieldc` command. Exit status: 0 done, 1 a check failed, 2 bad input."""
+
+import sys
+
+from shieldc._extras import require_extra
+from shieldd._errors import InputError, RequestError, ShieldError
+
+
+def main() -> None:
+    try:
+        require_extra("offline", "this command")
+        from shieldc._cli.app import app
+
+        app(prog_name="shieldc")
+    except ShieldError as error:
+        print(f"shieldc: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError | RequestError) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+"""The world: an arena with everything that a spec puts in it. A table holds its world whole."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shieldc._arena.arena import NONE, Arena
+from shieldc._arena.behavior import Behavior, Chase
+from shieldc._job import Job
+from shieldc._maps.map import Map
+from shieldc._maps.read import read_map
+from shieldc._spec import AdversarySection
+from shieldd._arena.lookup import GOAL, HAZARD, MAX_ADVERSARIES, SHIELDED, read_geometry
+from shieldd._errors import InputError, RequestError
+from shieldd._table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    count: int
+    settings: dict[str, Any]  # as in the table's header; a learned behaviour is there in full
+    behavior: Behavior
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any], arena: Arena) -> Self:
+        reverse, pause = settings["reverse"], settings["pause"]
+        behavior: Behavior
+        if "learned" in settings:
+            from shieldc._learn.behavior import Learned
+
+            behavior = Learned(settings["learned"], arena, reverse, pause, settings["behavior"])
+        else:
+            behavior = Chase(settings.get("greed", 0.0), settings.get("distance", "path"), reverse, pause)
+        return cls(settings["count"], settings, behavior)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    arena: Arena
+    hazards: NDArray[np.bool_]  # [node]
+    goal: NDArray[np.bool_]
+    decides: NDArray[np.bool_]  # where risks are stored: no hazard, nor a goal that ends the episode
+    kinds: tuple[Kind, ...]
+    slip: float
+    wait: bool
+    horizon: int
+    joint: int
+    goal_mode: str | None
+    worst_case: bool
+
+    @classmethod
+    def from_job(cls, job: Job) -> tuple[Self, Map]:
+        section, shield = job.spec.arena, job.spec.shield
+        assert section is not None
+        source = read_map(section, job.input)
+        arena = source.arena
+
+        def marked(key: str, places: list[Any]) -> NDArray[np.bool_]:
+            mask = np.zeros(len(arena), bool)
+            try:
+                mask[[arena.geometry.node(place, key) for place in places]] = True
+            except RequestError as error:
+                raise InputError(f"{job.source}: [arena] {error.message}") from None
+            return mask
+
+        hazards, goal = marked("hazards", section.hazards), marked("goal", section.goal)
+        hazards[source.hazards] = True
+        for node in np.flatnonzero(hazards & goal)[:1].tolist():
+            raise InputError(f"{job.source}: [arena] goal {arena.geometry.place(node)} is also a hazard")
+        if isinstance(section.decide_at, list):
+            decides = marked("decide_at", section.decide_at)
+        else:
+            decides = np.count_nonzero(arena.exits != NONE, axis=1) >= (
+                0 if section.decide_at == "all" else 3
+            )
+        goal_mode = shield.goal_mode if goal.any() else None
+        decides &= ~hazards & ~(goal & (goal_mode == "mask"))
+
+        blocks = job.spec.adversary or [AdversarySection()]
+        kinds = []
+        for block in blocks:
+            settings = _settings(block, arena, job)
+            if job.bare_map and "count" not in block.model_fields_set or job.spec.adversary is None:
+                settings["count"] = min(len(source.marks.get("G", ())), MAX_ADVERSARIES) or 1
+            kinds.append(Kind.from_settings(settings, arena))
+        joint = max(1, min(shield.joint, sum(kind.count for kind in kinds)))
+        world = cls(
+            arena,
+            hazards,
+            goal,
+            decides,
+            tuple(kinds),
+            section.slip,
+            section.wait,
+            int(shield.horizon),
+            joint,
+            goal_mode,
+            shield.worst_case,
+        )
+        return world, source
+
+    @classmethod
+    def from_table(cls, table: Table) -> Self:
+        header, arrays = table.header, table.arrays
+        names = tuple(name for name in header["actions"] if name != "stay")
+        arena = Arena(
+            read_geometry(table),
+            names,
+            arrays["exits"],
+            arrays["exit_names"],
+            arrays["entries"],
+            arrays.get("xy"),
+        )
+        hazards, goal, decides = (arrays["flags"] & bit > 0 for bit in (HAZARD, GOAL, SHIELDED))
+        kinds = tuple(Kind.from_settings(settings, arena) for settings in header["adversaries"])
+        keys = ("slip", "wait", "horizon", "joint", "goal", "worst_case")
+        return cls(arena, hazards, goal, decides, kinds, *(header[key] for key in keys))
+
+    def to_table(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        arena = self.arena
+        header, arrays = arena.geometry.to_table()
+        header |= {
+            "adversaries": [kind.settings for kind in self.kinds],
+            "slip": self.slip,
+            "wait": self.wait,
+            "joint": self.joint,
+        }
+        arrays |= {"exits": arena.exits, "exit_names": arena.exit_names, "entries": arena.entries}
+        arrays["flags"] = (self.hazards * HAZARD + self.goal * GOAL + self.decides * SHIELDED).astype(
+            np.uint8
+        )
+        if arena.xy is not None:
+            arrays["xy"] = arena.xy
+        return header, arrays
+
+
+def _settings(block: AdversarySection, arena: Arena, job: Job) -> dict[str, Any]:
+    settings = block.model_dump()
+    if block.behavior == "chase":
+        if block.distance == "manhattan" and arena.xy is None:
+            raise InputError(f'{job.source}: distance = "manhattan" needs x and y on every node of the graph')
+        return settings
+    for key in ("greed", "distance"):
+        del settings[key]
+        # A spec that spells out the defaults is fine; a value that would be ignored is not.
+        if getattr(block, key) != AdversarySection.model_fields[key].default:
+            raise InputError(f'{job.source}: [[adversary]] {key} only applies to behavior = "chase"')
+    if block.behavior == "random":
+        return settings
+    if not (job.source.parent / block.behavior).exists():
+        raise InputError(
+            f'{job.source}: [[adversary]] behavior must be "chase", "random" or the path of a learned '
+            f"behaviour, and there is no file {job.source.parent / block.behavior}"
+        )
+    from shieldc._learn.behavior import read_behavior
+
+    settings["learned"] = read_behavior(job.input(block.behavior))
+    if "pause" not in block.model_fields_set:
+        settings["pause"] = None
+    return settings
