@@ -35,12 +35,13 @@ def solve_piece(
         if objective.joint > 1:
             from shieldc._arena.groups import solve_groups  # Numba is slow to import
 
-            groups = solve_groups(piece, objective, threads, memory, progress)
+            groups = solve_groups(piece, objective, threads, lambda held: None, progress)
         for index in range(len(core)):
             states = singles.states[first_row[index] + 1 : first_row[index + 1]]
             rows = risks[first_risk[index] : first_risk[index + 1]].reshape(len(states) + 1, -1)
             differ = (rows[1:] != rows[0]).any(axis=1)
-            levels = _trie(rows[0], states[differ], rows[1:][differ], next(groups) if groups else [])
+            larger = [(members, narrow(values)) for members, values in next(groups)] if groups else []
+            levels = _trie(rows[0], states[differ], rows[1:][differ], larger)
             parts[f"{objective.layer}.0.risk"].append(rows[0].copy())
             for level, (children, keys, values) in enumerate(levels, 1):
                 parts[f"{objective.layer}.{level}.start"].append(children.astype(np.uint32))

@@ -1,0 +1,152 @@
+"""Exact risks against pairs and triples of adversaries: value iteration over sparse terms.
+
+Storm cannot hold these models (a maze of 300 cells has 250 million pair states), so `kernel`
+does the work, one avatar node and one round at a time, and `shieldc verify` checks it with Storm.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shieldc._arena import kernel
+from shieldc._arena.dynamics import Objective, spans
+from shieldc._arena.piece import Piece
+from shieldc._job import Progress
+
+# For each size from 2 up: [group, member] ascending adversary states, and [group, choice] risks.
+Groups = list[tuple[NDArray[Any], NDArray[np.float64]]]
+
+_NOBODY = np.array([-1])
+
+
+class Terms(NamedTuple):
+    """The risk once the avatar has moved to a place, as a function of the adversaries' states."""
+
+    states: NDArray[np.int64]  # what the keys' indices stand for; the first is nobody
+    keys: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def constant(cls, risk: float) -> "Terms":
+        return cls(_NOBODY, np.zeros(1, np.int64), np.array([risk]))
+
+
+def solve_groups(
+    piece: Piece, objective: Objective, threads: int, hold: Callable[[int], None], progress: Progress
+) -> Iterator[Groups]:
+    """The groups to store for each core node in turn. `hold` is told the bytes in use, and may raise."""
+    solver = _Solver(piece, objective)
+    horizon = piece.dynamics.world.horizon
+    with ThreadPoolExecutor(threads) as pool:
+        moved: dict[int, Terms] = {}
+        for rounds in range(1, horizon + 1):
+            progress(f"{objective.layer}: groups of {objective.joint}, by round", rounds - 1, horizon)
+            places = np.flatnonzero(piece.depth <= horizon - rounds + 1).tolist()
+            step = partial(solver.step, moved, rounds == horizon)
+            held, moved = sum(2 * terms.keys.nbytes for terms in moved.values()), {}
+            for place, terms in zip(places, _in_order(pool, threads, step, places), strict=True):
+                moved[place] = terms
+                held += 2 * terms.keys.nbytes
+                hold(held)
+        del step
+        yield from _in_order(pool, threads, partial(solver.groups, moved), piece.core.tolist())
+
+
+def _in_order(
+    pool: ThreadPoolExecutor, threads: int, work: Callable[[int], Any], places: list[int]
+) -> Iterable[Any]:
+    """`map`, with few enough results waiting that they take no memory to speak of."""
+    if threads == 1:
+        yield from map(work, places)
+        return
+    batch = 8 * threads
+    for first in range(0, len(places), batch):
+        yield from pool.map(work, places[first : first + batch])
+
+
+class _Solver:
+    def __init__(self, piece: Piece, objective: Objective) -> None:
+        self._piece, self._objective = piece, objective
+        world, adversaries = piece.dynamics.world, piece.dynamics.adversaries
+        self._goals = piece.goals(objective)
+        counts = np.array([kind.count for kind in world.kinds])
+        self._counts = np.append(counts, 3)  # nobody is a kind with room for all
+        self._kinds, self._nodes = np.append(adversaries.kind, len(counts)), np.append(adversaries.node, -1)
+        self._real = counts[adversaries.kind] > 0
+        # Most behaviours never lead to a state without a heading, so only the last round needs those.
+        self._reached = self._real & (np.diff(adversaries.predecessors.indptr) > 0)
+
+        # For each place, the adversary states in reach and their moves with the avatar there.
+        reach = piece.dynamics.reach(piece.nodes).tocoo()
+        entries, states = spans(adversaries.first_state, reach.col)
+        places = reach.row[entries]
+        wanted = self._real[states] & (adversaries.node[states] != piece.nodes[places])
+        places, states = places[wanted], states[wanted]
+        cuts = np.searchsorted(places, np.arange(1, len(piece)))
+        self._near = np.split(states, cuts)
+        self._chances = np.split(adversaries.chances(states, piece.nodes[places]), cuts)
+        self._ends = [self._moves_from(place) for place in range(len(piece))]
+
+    def _moves_from(self, place: int) -> tuple[list[int], NDArray[np.float64]]:
+        """Where the avatar's choices can end, and [choice, end] their chances."""
+        moves = self._piece.moves
+        starts = moves.indptr[self._piece.first_choice[place] : self._piece.first_choice[place + 1] + 1]
+        ends, columns = np.unique(moves.indices[starts[0] : starts[-1]], return_inverse=True)
+        chances = np.zeros((len(starts) - 1, len(ends)))
+        chances[np.repeat(np.arange(len(chances)), np.diff(starts)), columns] = moves.data[
+            starts[0] : starts[-1]
+        ]
+        return ends.tolist(), chances
+
+    def step(self, moved: dict[int, Terms], last: bool, place: int) -> Terms:
+        """The terms at `place` with one more round to go than in `moved`."""
+        if self._piece.hazards[place] or self._goals[place]:
+            return Terms.constant(float(self._piece.hazards[place]))
+        joint = self._objective.joint
+        states, keys, risks = self._evaluate(moved, place, least=True)
+        count, used = kernel.to_terms(keys, risks, len(states), joint)
+        near, chances = self._near[place], self._chances[place]
+        if not last:
+            chances = chances * self._reached[near, None]
+        successors = self._piece.dynamics.adversaries.successor[near]
+        rows, *moves = kernel.link(states, used, successors, chances)
+        terms = kernel.expect(keys[:count], risks.ravel()[:count], *moves, len(rows) + 1, joint)
+        return Terms(np.concatenate([_NOBODY, near[rows]]), *terms)
+
+    def groups(self, moved: dict[int, Terms], place: int) -> Groups:
+        joint = self._objective.joint
+        states, keys, risks = self._evaluate(moved, place, least=False)
+        keep = kernel.worth_storing(keys, risks, len(states), joint, self._piece.dynamics.world.slip > 0)
+        keys, risks = keys[keep], risks[keep]
+        members = states[keys[:, None] >> kernel.BITS * np.arange(2, -1, -1) & kernel.MASK]
+        pairs = np.searchsorted(keys, 1 << 2 * kernel.BITS)
+        return [(members[:pairs, 1:], risks[:pairs]), (members[pairs:], risks[pairs:])][: joint - 1]
+
+    def _evaluate(self, moved: dict[int, Terms], place: int, least: bool) -> tuple[Any, Any, Any]:
+        if moved:
+            ends, moves = self._ends[place]
+            there, nodes = [moved[end] for end in ends], self._piece.nodes[[*ends, place]]
+        else:  # no round is left: one choice that leads nowhere
+            there, moves = [Terms.constant(float(self._objective.goal))], np.ones((1, 1))
+            nodes = np.array([-2, self._piece.nodes[place]])
+        first = self._piece.dynamics.adversaries.first_state
+        standing = np.array(
+            [state for node in nodes.tolist() if node >= 0 for state in range(*first[node : node + 2])]
+        )
+        standing = standing[(self._reached if least else self._real)[standing]]
+        states = np.unique(np.concatenate([standing, *(terms.states for terms in there)]))
+        hits = (self._nodes[states, None] == nodes) @ (1 << np.arange(len(nodes)))
+
+        cursor = np.cumsum([0, *(len(terms.keys) + 1 for terms in there)])
+        keys, values = np.empty(cursor[-1], np.int64), np.empty(cursor[-1])
+        for terms, start in zip(there, cursor.tolist(), strict=False):
+            kernel.renumber(terms.keys, np.searchsorted(states, terms.states), keys[start:])
+            values[start : start + len(terms.values)] = terms.values
+        found = kernel.evaluate(
+            keys, values, cursor, hits, self._kinds[states], self._counts, moves, self._objective.joint, least
+        )
+        return states, *found
