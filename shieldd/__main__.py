@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from shieldd._cli import ask, operate
+from shieldd._cli import ask, bench, operate, replay
 from shieldd._errors import InputError, RequestError, ShieldError
 from shieldd._version import __version__
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"shieldd {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (operate, ask):
+    for group in (operate, ask, replay, bench):
         group.register(commands)
     args = parser.parse_args(argv)
     try:

@@ -8,7 +8,7 @@ from typing import Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from shieldd._calls import Options, batch_decisions, batch_fields, build_request, packed_fields
-from shieldd._connection import Connection, KeyFile
+from shieldd._connection import Connection, KeyFile, Peer
 from shieldd._decision import Decision, PackedDecisions
 from shieldd._endpoint import DEFAULT_ENDPOINT
 from shieldd._errors import ShieldTimeout
@@ -29,7 +29,7 @@ class AsyncClient:
     ) -> None:
         self._shield = shield
         self._turn = asyncio.Lock()
-        self._connection = Connection(endpoint, timeout, server_key, secret_key)
+        self._connection = Connection(Peer.parse(endpoint, server_key, secret_key), timeout)
 
     async def __aenter__(self) -> Self:
         return self

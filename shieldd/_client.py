@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Any, Self
 
 from shieldd._calls import Calls
-from shieldd._connection import Connection, KeyFile
+from shieldd._connection import Connection, KeyFile, Peer
 from shieldd._endpoint import DEFAULT_ENDPOINT
 
 
@@ -27,7 +27,7 @@ class Client(Calls):
         server_key: KeyFile = None,
         secret_key: KeyFile = None,
     ) -> None:
-        self.__setstate__((Connection(endpoint, timeout, server_key, secret_key), shield))
+        self.__setstate__((Connection(Peer.parse(endpoint, server_key, secret_key), timeout), shield))
 
     def __getstate__(self) -> tuple[Connection, str | None]:
         return self._connection, self._shield

@@ -7,16 +7,17 @@ counts only if it has the request's id and is read before the deadline.
 import math
 import os
 from collections.abc import Generator
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any, Final
+from typing import Any, Final, Self
 
 import msgpack
 import numpy as np
 import zmq
 
-from shieldd._endpoint import Address, parse_endpoint, url
+from shieldd._endpoint import Address, Endpoint, parse_endpoint, url
 from shieldd._errors import InputError, RequestError, ShieldError, ShieldTimeout, quote
 from shieldd._handler import MAX_REQUEST_BYTES
 from shieldd._keys import read_key
@@ -27,47 +28,60 @@ _RECONNECT_MS: Final = 20
 _REDIAL_SECONDS: Final = 1.0  # of silence; TCP does not notice a peer that lost power
 _MAX_TIMEOUT: Final = 86_400
 # Plain integers: arithmetic on pyzmq's enums costs a microsecond.
-_EVENTS, _POLLIN, _POLLOUT, _DONTWAIT = map(int, (zmq.EVENTS, zmq.POLLIN, zmq.POLLOUT, zmq.DONTWAIT))
+_EVENTS, _POLLIN, _POLLOUT, _DONTWAIT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.POLLOUT), int(zmq.DONTWAIT)
 
 
-class Connection:
-    def __init__(self, endpoint: str, timeout: float, server_key: KeyFile, secret_key: KeyFile) -> None:
-        if not (isinstance(timeout, int | float) and 0 < timeout <= _MAX_TIMEOUT):
-            raise InputError(f"timeout must be above 0 and at most {_MAX_TIMEOUT} s, not {quote(timeout)}")
-        self.timeout = timeout
-        self._endpoint = parse_endpoint(endpoint)
-        self._keys: tuple[bytes, bytes] | None = None
+@dataclass(frozen=True)
+class Peer:
+    """Where a daemon is, and for CURVE its public key and our secret one."""
+
+    endpoint: Endpoint
+    keys: tuple[bytes, bytes] | None = field(default=None, repr=False)
+
+    @classmethod
+    def parse(cls, endpoint: str, server_key: KeyFile = None, secret_key: KeyFile = None) -> Self:
         if server_key is not None and secret_key is not None:
-            self._keys = read_key(Path(server_key), "public"), read_key(Path(secret_key), "secret")
-        elif server_key is not None or secret_key is not None:
+            keys = read_key(Path(server_key), "public"), read_key(Path(secret_key), "secret")
+            return cls(parse_endpoint(endpoint), keys)
+        if server_key is not None or secret_key is not None:
             raise InputError("CURVE needs both the server's public key and the client's secret key")
-        self._id = 0
-        self._dial()
+        return cls(parse_endpoint(endpoint))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: vars(self)[key] for key in ("timeout", "_endpoint", "_keys", "_id")}
+    def __str__(self) -> str:
+        return url(self.endpoint)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._dial()
-
-    def _dial(self) -> None:
+    def dial(self) -> zmq.Socket[bytes]:
         # `instance` makes a new context in a forked child, where the parent's is unusable.
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        socket = self._socket
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         socket.linger = 0
         socket.immediate = True
         socket.reconnect_ivl = _RECONNECT_MS
-        socket.ipv6 = isinstance(self._endpoint, Address) and self._endpoint.ipv6
-        if self._keys:
-            socket.curve_serverkey, socket.curve_secretkey = self._keys
-            socket.curve_publickey = zmq.curve_public(self._keys[1])
+        socket.ipv6 = isinstance(self.endpoint, Address) and self.endpoint.ipv6
+        if self.keys:
+            socket.curve_serverkey, socket.curve_secretkey = self.keys
+            socket.curve_publickey = zmq.curve_public(self.keys[1])
         try:
-            socket.connect(url(self._endpoint))
+            socket.connect(str(self))
         except zmq.ZMQError as error:
             socket.close()
-            raise InputError(f"cannot connect to {url(self._endpoint)}: {error}") from None
-        self._fd: int = socket.FD
+            raise InputError(f"cannot connect to {self}: {error}") from None
+        return socket
+
+
+class Connection:
+    def __init__(self, peer: Peer, timeout: float) -> None:
+        if not (isinstance(timeout, int | float) and 0 < timeout <= _MAX_TIMEOUT):
+            raise InputError(f"timeout must be above 0 and at most {_MAX_TIMEOUT} s, not {quote(timeout)}")
+        self._peer, self.timeout = peer, timeout
+        self._id = 0
+        self._dial()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Connection, (self._peer, self.timeout)
+
+    def _dial(self) -> None:
+        self._socket = self._peer.dial()
+        self._fd: int = self._socket.FD
         self._pid = os.getpid()
         self._pack = msgpack.Packer(default=_plain).pack
         self._unanswered_since = math.inf
@@ -82,7 +96,7 @@ class Connection:
         if self._closed:
             raise ShieldError("the client is closed")
         if self._pid != os.getpid() or monotonic() - self._unanswered_since > _REDIAL_SECONDS:
-            self.close()
+            self._socket.close()
             self._dial()
         socket = self._socket
         self._id += 1
@@ -113,7 +127,7 @@ class Connection:
         raise self.timed_out("the request was sent")
 
     def timed_out(self, detail: str) -> ShieldTimeout:
-        return ShieldTimeout(f"no answer from {url(self._endpoint)} in {self.timeout:g} s; {detail}")
+        return ShieldTimeout(f"no answer from {self._peer} in {self.timeout:g} s; {detail}")
 
     def _encode(self, request: dict[str, Any]) -> bytes:
         try:
@@ -133,7 +147,7 @@ class Connection:
             reply.get("ok") is True or (reply.get("ok") is False and "error" in reply)
         ):
             return reply
-        raise ShieldError(f"{url(self._endpoint)} does not answer as shieldd does; check the endpoint")
+        raise ShieldError(f"{self._peer} does not answer as shieldd does; check the endpoint")
 
 
 def _plain(value: object) -> Any:

@@ -1,4 +1,4 @@
-"""What the subcommands' parsers have in common."""
+"""The arguments that several subcommands take, and the names that they print."""
 
 import argparse
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from shieldd._client import Client
 from shieldd._endpoint import DEFAULT_ENDPOINT
+from shieldd._errors import quote
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -59,3 +60,17 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must be a number above 0 and at most a million, not {text!r}")
+
+
+def whole(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if text.isdecimal() and least <= int(text) <= most:
+            return int(text)
+        raise argparse.ArgumentTypeError(f"must be a whole number from {least} to {most:,}, not {text!r}")
+
+    return parse
+
+
+def printable(name: str) -> str:
+    """A table's names are other people's text, and must not steer the terminal."""
+    return name if name.isprintable() else quote(name)

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from time import perf_counter
 from typing import Any
 
-from shieldd._cli.arguments import Commands, add_command, add_connection, connect
+from shieldd._cli.arguments import Commands, add_command, add_connection, connect, printable
 from shieldd._decision import Decision
-from shieldd._errors import InputError, quote
+from shieldd._errors import InputError
 from shieldd._handler import choose_shield
 
 _OPTIONS = {
@@ -59,9 +59,9 @@ def _parse_state(text: str) -> Any:
 def _show(state: Any, decision: Decision) -> None:
     print(f"state    {json.dumps(state)}")
     print(f"status   {decision.status}")
-    print(f"allowed  {', '.join(map(_printable, decision.allowed))}")
+    print(f"allowed  {', '.join(map(printable, decision.allowed))}")
     if decision.action is not None:
-        print(f"action   {_printable(decision.action)}{' (overridden)' if decision.overridden else ''}")
+        print(f"action   {printable(decision.action)}{' (overridden)' if decision.overridden else ''}")
     for title, values in (("risk", decision.risk), ("worst", decision.worst), ("goal", decision.goal)):
         if values:
             print(
@@ -88,17 +88,12 @@ def status(args: argparse.Namespace) -> int:
         return 0
     print(f"{args.endpoint} answers in {seconds * 1000:.2f} ms, protocol {info['protocol']}")
     for name, shield in shields.items():
-        print(f"\n{_printable(name)}: {shield['kind']}, horizon {shield['horizon']}, table {shield['table']}")
-        print(f"  actions  {', '.join(map(_printable, shield['actions']))}")
+        print(f"\n{printable(name)}: {shield['kind']}, horizon {shield['horizon']}, table {shield['table']}")
+        print(f"  actions  {', '.join(map(printable, shield['actions']))}")
         print(f"  rule     {_pairs(shield['rule'])}")
         print(f"  example  {json.dumps(shield['example'])}")
     return 0
 
 
 def _pairs(values: dict[str, float]) -> str:
-    return ", ".join(f"{_printable(name)} {value:.6g}" for name, value in values.items())
-
-
-def _printable(name: str) -> str:
-    """A table's names are other people's text, and must not steer the terminal."""
-    return name if name.isprintable() else quote(name)
+    return ", ".join(f"{printable(name)} {value:.6g}" for name, value in values.items())

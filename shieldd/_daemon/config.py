@@ -102,7 +102,7 @@ def _build(values: dict[str, Any]) -> Config:
     if values["decision_log_mb"] < 1:
         raise InputError("decision_log_mb must be 1 or more")
     secret_key, decision_log = values["secret_key"], values["decision_log"]
-    parsed = {
+    parsed: dict[str, Any] = {
         "bind": [parse_endpoint(text) for text in values["bind"]],
         "metrics": None if values["metrics"] == "off" else parse_address(values["metrics"]),
         "rule": _section("rule", values["rule"]),

@@ -10,7 +10,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from io import BufferedReader, FileIO
@@ -20,6 +20,7 @@ from typing import Any, Final, Self
 import msgpack
 
 from shieldd._daemon.config import Config
+from shieldd._decider import Decider
 from shieldd._errors import InputError
 from shieldd._files import open_binary
 
@@ -27,6 +28,7 @@ MAGIC: Final = msgpack.packb("shieldd decision log 1")
 _QUEUE_BYTES: Final = 16 << 20
 _RECORD_OVERHEAD: Final = 200  # bytes of Python objects around a queued record
 _WRITE_SECONDS: Final = 0.02
+_RECORDS_PER_WRITE: Final = 256
 
 # {"shields", "rule", "limits"}, or (Unix time, request, reply).
 Entry = dict[str, Any] | tuple[float, bytes, bytes]
@@ -67,10 +69,9 @@ class DecisionLog:
             self._bytes_in = total
             self._queue.append((time.time(), request, reply))
 
-    def record_settings(self, config: Config) -> None:
-        self._queue.append(
-            {"shields": list(config.tables), "rule": config.rule, "limits": asdict(config.limits)}
-        )
+    def record_settings(self, config: Config, shields: Mapping[str, Decider]) -> None:
+        actions = {name: shield.actions for name, shield in shields.items()}  # a packed reply's columns
+        self._queue.append({"shields": actions, "rule": config.rule, "limits": asdict(config.limits)})
 
     def _open(self) -> FileIO:
         if self._path.exists() and not self._path.is_file():
@@ -92,8 +93,8 @@ class DecisionLog:
             closing = self._closing.wait(_WRITE_SECONDS)
             while self._queue:
                 size = self._write(size)
-                if len(self._queue) < 256 and not closing:
-                    break
+                if len(self._queue) < _RECORDS_PER_WRITE and not closing:
+                    break  # chasing a busy loop record by record would fight it for the GIL
             if closing:
                 self._file.close()
                 return
@@ -112,7 +113,7 @@ class DecisionLog:
         if not self._settings_written:
             chunks.append(self._settings)
         records, grown = 0, size
-        while self._queue and records < 256 and (grown < self._file_bytes or not records):
+        while self._queue and records < _RECORDS_PER_WRITE and (grown < self._file_bytes or not records):
             entry = self._queue.popleft()
             chunks.append(self._pack(entry))
             grown += len(chunks[-1])
@@ -166,12 +167,12 @@ def _entries(stream: BufferedReader, path: Path) -> Iterator[tuple[Entry, int]]:
     """Each entry, with the offset of its end."""
     if not MAGIC.startswith(stream.read(len(MAGIC))):
         raise InputError(f"{path}: not a decision log; `shieldd serve --decision-log` writes one")
-    unpacker = msgpack.Unpacker(stream, use_list=False, max_array_len=4096, max_map_len=64)
+    unpacker = msgpack.Unpacker(stream, use_list=False, max_buffer_size=2 * _QUEUE_BYTES)
     end = len(MAGIC)
     with suppress(ValueError, TypeError, msgpack.UnpackException):
         for entry in unpacker:
             match entry:
-                case (float(), bytes(), bytes()) | {"shields": tuple(), "rule": dict(), "limits": dict()}:
+                case (float(), bytes(), bytes()) | {"shields": dict(), "rule": dict(), "limits": dict()}:
                     end = len(MAGIC) + unpacker.tell()
                     yield entry, end
                 case _:

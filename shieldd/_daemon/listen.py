@@ -64,7 +64,7 @@ def _bind_tcp(router: zmq.Socket[bytes], address: Address, secret_key: bytes | N
         with suppress(zmq.ZMQError):  # a draft option; the authenticator outlives the socket anyway
             router.zap_enforce_domain = True
     router.bind(url(address))
-    return parse_endpoint(router.last_endpoint.decode())
+    return parse_endpoint(router.get_string(zmq.LAST_ENDPOINT))
 
 
 @contextmanager

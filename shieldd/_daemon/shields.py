@@ -5,7 +5,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,7 @@ class Shields:
     def __init__(self, config: Config, reread: Callable[[], Config], loop: Loop) -> None:
         self.config = config
         self.loaded: dict[str, Loaded] = {}  # replaced whole, so any thread may read it
-        self.on_swap: Callable[[Config], None] = lambda config: None
+        self.on_swap: Callable[[Config, Mapping[str, Decider]], None] = lambda config, shields: None
         self.reloads = {"success": 0, "failure": 0}
         self.last_reload_ok = True
         self._reread, self._loop = reread, loop
@@ -96,7 +96,7 @@ class Shields:
             loaded[name].decider.counters = self.loaded[name].decider.counters
         self.config, self.loaded = config, loaded
         self._loop.handler.shields = {name: shield.decider for name, shield in loaded.items()}
-        self.on_swap(config)
+        self.on_swap(config, self._loop.handler.shields)
 
     def _announce(self) -> None:
         for name, shield in self.loaded.items():
