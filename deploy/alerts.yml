@@ -1,0 +1,40 @@
+groups:
+  - name: shieldd
+    rules:
+      - alert: ShielddDown
+        expr: up{job="shieldd"} == 0 or absent(up{job="shieldd"})
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon does not answer scrapes, so controllers may have no shield.
+
+      - alert: ShielddReloadFailed
+        expr: shieldd_last_reload_successful == 0
+        labels: {severity: warning}
+        annotations:
+          summary: The old tables are still served, and a restart would fail. The log names the file.
+
+      - alert: ShielddFallbacks
+        expr: increase(shieldd_decisions_total{status="fallback"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: In some states no action passed the rule, so the safest was allowed.
+
+      - alert: ShielddUnknownStates
+        expr: increase(shieldd_errors_total{code="unknown_state"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A controller is somewhere that its table does not cover.
+
+      - alert: ShielddSlowAnswers
+        expr: histogram_quantile(0.99, rate(shieldd_handling_seconds_bucket[1m])) > 0.001
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1 request in 100 takes over a millisecond to handle.
+
+      - alert: ShielddUnanswered
+        expr: increase(shieldd_unanswered_total{reason="internal_error"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A bug in the daemon left a request without a reply. The log has the traceback.

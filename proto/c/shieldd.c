@@ -1,0 +1,340 @@
+/* A request leaves only while the daemon is connected, so none queues up to arrive stale. A reply
+ * counts only if it has the request's id and is read before the deadline. Also compiles as C++. */
+#ifndef _POSIX_C_SOURCE
+#define _POSIX_C_SOURCE 200809L
+#endif
+
+#include "shieldd.h"
+
+#include <errno.h>
+#include <math.h>
+#include <msgpack.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <zmq.h>
+
+enum { KEY_CHARS = 40, RECONNECT_MS = 20, MAX_REQUEST_BYTES = 1 << 20 };
+enum { REDIAL_MS = 1000 }; /* of silence; TCP does not notice a peer that lost power */
+
+struct shieldd_client {
+    void *context, *socket;
+    char *endpoint;
+    char server_key[KEY_CHARS + 1], secret_key[KEY_CHARS + 1], public_key[KEY_CHARS + 1];
+    int timeout_ms;
+    uint64_t id;
+    double unanswered_since_ms;
+    msgpack_sbuffer request;
+    msgpack_packer packer;
+    bool unencodable;
+    zmq_msg_t reply;
+    msgpack_zone *zone; /* holds the decoded reply and the decision's strings */
+};
+
+static double now_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e3 + (double)now.tv_nsec / 1e6;
+}
+
+static shieldd_decision failure(const char *error, const char *message) {
+    shieldd_decision decision;
+    memset(&decision, 0, sizeof decision);
+    decision.monitor = -1;
+    decision.error = error;
+    decision.message = message;
+    return decision;
+}
+
+/* Connecting */
+
+static bool set_int(void *socket, int option, int value) {
+    return zmq_setsockopt(socket, option, &value, sizeof value) == 0;
+}
+
+static bool set_key(void *socket, int option, const char *key) {
+    return !*key || zmq_setsockopt(socket, option, key, KEY_CHARS + 1) == 0;
+}
+
+static bool dial(shieldd_client *client) {
+    void *socket = zmq_socket(client->context, ZMQ_DEALER);
+    if (!socket) return false;
+    if (!(set_int(socket, ZMQ_LINGER, 0) && set_int(socket, ZMQ_IMMEDIATE, 1) &&
+          set_int(socket, ZMQ_RECONNECT_IVL, RECONNECT_MS) &&
+          set_int(socket, ZMQ_IPV6, strchr(client->endpoint, '[') != NULL) &&
+          set_key(socket, ZMQ_CURVE_SERVERKEY, client->server_key) &&
+          set_key(socket, ZMQ_CURVE_PUBLICKEY, client->public_key) &&
+          set_key(socket, ZMQ_CURVE_SECRETKEY, client->secret_key) &&
+          zmq_connect(socket, client->endpoint) == 0)) {
+        int cause = errno;
+        zmq_close(socket);
+        errno = cause;
+        return false;
+    }
+    if (client->socket) zmq_close(client->socket);
+    client->socket = socket;
+    client->unanswered_since_ms = INFINITY;
+    return true;
+}
+
+static bool take_keys(shieldd_client *client, const shieldd_keys *keys) {
+    errno = EINVAL;
+    if (!keys->server_public || strlen(keys->server_public) != KEY_CHARS) return false;
+    if (!keys->client_secret || strlen(keys->client_secret) != KEY_CHARS) return false;
+    memcpy(client->server_key, keys->server_public, KEY_CHARS);
+    memcpy(client->secret_key, keys->client_secret, KEY_CHARS);
+    return zmq_curve_public(client->public_key, client->secret_key) == 0;
+}
+
+static int append(void *data, const char *bytes, size_t size) {
+    shieldd_client *client = (shieldd_client *)data;
+    if (size && msgpack_sbuffer_write(&client->request, bytes, size) != 0) client->unencodable = true;
+    return 0;
+}
+
+shieldd_client *shieldd_open(const char *endpoint, int timeout_ms, const shieldd_keys *keys) {
+    if (!endpoint || timeout_ms <= 0) {
+        errno = EINVAL;
+        return NULL;
+    }
+    shieldd_client *client = (shieldd_client *)calloc(1, sizeof *client);
+    if (!client) return NULL;
+    client->timeout_ms = timeout_ms;
+    msgpack_sbuffer_init(&client->request);
+    msgpack_packer_init(&client->packer, client, append);
+    zmq_msg_init(&client->reply);
+    if ((client->endpoint = strdup(endpoint)) && (client->zone = msgpack_zone_new(MSGPACK_ZONE_CHUNK_SIZE)) &&
+        (!keys || take_keys(client, keys)) && (client->context = zmq_ctx_new()) && dial(client))
+        return client;
+    int cause = errno;
+    shieldd_close(client);
+    errno = cause;
+    return NULL;
+}
+
+void shieldd_close(shieldd_client *client) {
+    if (!client) return;
+    zmq_msg_close(&client->reply);
+    if (client->socket) zmq_close(client->socket);
+    while (client->context && zmq_ctx_term(client->context) != 0 && errno == EINTR) continue;
+    msgpack_zone_free(client->zone);
+    msgpack_sbuffer_destroy(&client->request);
+    free(client->endpoint);
+    free(client);
+}
+
+/* Encoding */
+
+static shieldd_field field(const char *name, char type, int64_t whole, double real, const char *text) {
+    shieldd_field made = {name, type, whole, real, text};
+    return made;
+}
+
+shieldd_field shieldd_int(const char *name, int64_t value) { return field(name, 'i', value, 0, NULL); }
+shieldd_field shieldd_real(const char *name, double value) { return field(name, 'r', 0, value, NULL); }
+shieldd_field shieldd_bool(const char *name, bool value) { return field(name, 'b', value, 0, NULL); }
+shieldd_field shieldd_text(const char *name, const char *value) { return field(name, 't', 0, 0, value); }
+
+static void pack_text(shieldd_client *client, const char *text) {
+    if (!text) {
+        msgpack_pack_nil(&client->packer);
+        return;
+    }
+    msgpack_pack_str(&client->packer, strlen(text));
+    append(client, text, strlen(text));
+}
+
+static void pack_fields(shieldd_client *client, const shieldd_field *fields, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        pack_text(client, fields[i].name);
+        switch (fields[i].type) {
+        case 'i': msgpack_pack_int64(&client->packer, fields[i].whole); break;
+        case 'r': msgpack_pack_double(&client->packer, fields[i].real); break;
+        case 'b': (fields[i].whole ? msgpack_pack_true : msgpack_pack_false)(&client->packer); break;
+        case 't': pack_text(client, fields[i].text); break;
+        default: client->unencodable = true;
+        }
+    }
+}
+
+/* Everything up to the state's value. */
+static void begin(shieldd_client *client, const shieldd_field *options, size_t option_count) {
+    msgpack_sbuffer_clear(&client->request);
+    client->unencodable = false;
+    shieldd_field own[] = {shieldd_text("op", "filter"), shieldd_int("id", (int64_t)++client->id)};
+    msgpack_pack_map(&client->packer, option_count + 3);
+    pack_fields(client, options, option_count);
+    pack_fields(client, own, 2); /* after the options: of two equal keys, the daemon takes the last */
+    pack_text(client, "state");
+}
+
+/* Decoding */
+
+static const msgpack_object *member(const msgpack_object *map, const char *key, msgpack_object_type type) {
+    for (uint32_t i = 0; map && map->type == MSGPACK_OBJECT_MAP && i < map->via.map.size; i++) {
+        const msgpack_object_kv *pair = &map->via.map.ptr[i];
+        if (pair->key.type == MSGPACK_OBJECT_STR && pair->key.via.str.size == strlen(key) &&
+            memcmp(pair->key.via.str.ptr, key, strlen(key)) == 0)
+            return pair->val.type == type ? &pair->val : NULL;
+    }
+    return NULL;
+}
+
+static bool is_true(const msgpack_object *map, const char *key) {
+    const msgpack_object *value = member(map, key, MSGPACK_OBJECT_BOOLEAN);
+    return value && value->via.boolean;
+}
+
+/* NULL unless it is a string that C can hold: one cut at a zero byte could name another action. */
+static const char *text_of(shieldd_client *client, const msgpack_object *value) {
+    if (!value || value->type != MSGPACK_OBJECT_STR) return NULL;
+    size_t size = value->via.str.size;
+    char *text = (char *)msgpack_zone_malloc(client->zone, size + 1);
+    if (!text) return NULL;
+    if (size) memcpy(text, value->via.str.ptr, size);
+    text[size] = '\0';
+    return strlen(text) == size ? text : NULL;
+}
+
+static const char *text_member(shieldd_client *client, const msgpack_object *map, const char *key) {
+    return text_of(client, member(map, key, MSGPACK_OBJECT_STR));
+}
+
+static shieldd_status status_of(const char *name) {
+    static const char *const names[] = {"ok", "fallback", "unsafe", "unshielded"};
+    for (int i = 0; name && i < 4; i++)
+        if (strcmp(name, names[i]) == 0) return (shieldd_status)(SHIELDD_OK + i);
+    return SHIELDD_NO_DECISION;
+}
+
+static shieldd_decision bad_reply(void) {
+    return failure("bad_reply", "the peer does not answer as shieldd does; check the endpoint");
+}
+
+static shieldd_decision decode(shieldd_client *client, const msgpack_object *reply) {
+    if (!is_true(reply, "ok")) {
+        const msgpack_object *error = member(reply, "error", MSGPACK_OBJECT_MAP);
+        const char *code = text_member(client, error, "code"), *message = text_member(client, error, "message");
+        return code ? failure(code, message ? message : "") : bad_reply();
+    }
+    const msgpack_object *allowed = member(reply, "allowed", MSGPACK_OBJECT_ARRAY);
+    const msgpack_object *risk = member(reply, "risk", MSGPACK_OBJECT_MAP);
+    const msgpack_object *monitor = member(reply, "monitor", MSGPACK_OBJECT_POSITIVE_INTEGER);
+    shieldd_decision decision = failure(NULL, NULL);
+    decision.status = status_of(text_member(client, reply, "status"));
+    decision.table = text_member(client, reply, "table");
+    if (!allowed || !risk || !decision.table || decision.status == SHIELDD_NO_DECISION) return bad_reply();
+
+    decision.allowed_count = allowed->via.array.size;
+    decision.risk_count = risk->via.map.size;
+    const char **names = (const char **)msgpack_zone_malloc(client->zone, decision.allowed_count * sizeof *names);
+    shieldd_risk *risks = (shieldd_risk *)msgpack_zone_malloc(client->zone, decision.risk_count * sizeof *risks);
+    if (!names || !risks) return failure("client_error", "out of memory");
+    for (size_t i = 0; i < decision.allowed_count; i++)
+        if (!(names[i] = text_of(client, &allowed->via.array.ptr[i]))) return bad_reply();
+    for (size_t i = 0; i < decision.risk_count; i++) {
+        const msgpack_object_kv *pair = &risk->via.map.ptr[i];
+        risks[i].action = text_of(client, &pair->key);
+        if (!risks[i].action || pair->val.type != MSGPACK_OBJECT_FLOAT64) return bad_reply();
+        risks[i].risk = pair->val.via.f64;
+    }
+    decision.allowed = names;
+    decision.risks = risks;
+    decision.action = text_member(client, reply, "action");
+    decision.overridden = is_true(reply, "overridden");
+    decision.exact = is_true(reply, "exact");
+    if (monitor) decision.monitor = (int64_t)monitor->via.u64;
+    return decision;
+}
+
+/* Asking */
+
+/* After a send or a receive has failed: waits, and says whether to try again. */
+static bool worth_retrying(shieldd_client *client, short event, double deadline_ms) {
+    if (errno != EAGAIN && errno != EINTR) return false;
+    zmq_pollitem_t item = {client->socket, 0, event, 0};
+    double left_ms = deadline_ms - now_ms();
+    if (left_ms > 0 && zmq_poll(&item, 1, (long)(left_ms + 0.999)) < 0 && errno != EINTR) return false;
+    errno = EAGAIN;
+    return now_ms() < deadline_ms;
+}
+
+static shieldd_decision no_answer(const char *message) {
+    return errno == EAGAIN ? failure("timeout", message) : failure("client_error", zmq_strerror(errno));
+}
+
+static shieldd_decision ask(shieldd_client *client) {
+    double started_ms = now_ms(), deadline_ms = started_ms + client->timeout_ms;
+    if (client->unencodable) return failure("client_error", "a field is not initialised, or memory ran out");
+    if (client->request.size > MAX_REQUEST_BYTES) return failure("too_large", "the request is over 1 MiB");
+    if (started_ms - client->unanswered_since_ms > REDIAL_MS && !dial(client))
+        return failure("client_error", zmq_strerror(errno));
+    while (zmq_send(client->socket, client->request.data, client->request.size, ZMQ_DONTWAIT) < 0)
+        if (!worth_retrying(client, ZMQ_POLLOUT, deadline_ms))
+            return no_answer("not connected; is the daemon running there, and are the keys right?");
+    if (started_ms < client->unanswered_since_ms) client->unanswered_since_ms = started_ms;
+
+    while (now_ms() < deadline_ms) {
+        if (zmq_msg_recv(&client->reply, client->socket, ZMQ_DONTWAIT) < 0) {
+            if (worth_retrying(client, ZMQ_POLLIN, deadline_ms)) continue;
+            return no_answer("the request was sent");
+        }
+        client->unanswered_since_ms = INFINITY;
+        msgpack_object reply;
+        msgpack_zone_clear(client->zone);
+        if (msgpack_unpack((const char *)zmq_msg_data(&client->reply), zmq_msg_size(&client->reply), NULL,
+                           client->zone, &reply) != MSGPACK_UNPACK_SUCCESS)
+            return bad_reply();
+        /* The daemon cannot echo the id of a request that it could not decode. */
+        const msgpack_object *id = member(&reply, "id", MSGPACK_OBJECT_POSITIVE_INTEGER);
+        if (id ? id->via.u64 == client->id : !is_true(&reply, "ok")) return decode(client, &reply);
+    }
+    return failure("timeout", "the request was sent");
+}
+
+shieldd_decision shieldd_filter_grid(shieldd_client *client, int x, int y,
+                                     const shieldd_adversary *adversaries, size_t adversary_count,
+                                     const shieldd_field *options, size_t option_count) {
+    msgpack_packer *packer = &client->packer;
+    begin(client, options, option_count);
+    msgpack_pack_map(packer, 2);
+    pack_text(client, "avatar");
+    msgpack_pack_array(packer, 2);
+    msgpack_pack_int(packer, x);
+    msgpack_pack_int(packer, y);
+    pack_text(client, "adversaries");
+    msgpack_pack_array(packer, adversary_count);
+    for (size_t i = 0; i < adversary_count; i++) {
+        if (adversaries[i].absent) {
+            msgpack_pack_nil(packer);
+            continue;
+        }
+        msgpack_pack_array(packer, adversaries[i].heading ? 3 : 2);
+        msgpack_pack_int(packer, adversaries[i].x);
+        msgpack_pack_int(packer, adversaries[i].y);
+        if (adversaries[i].heading) pack_text(client, adversaries[i].heading);
+    }
+    return ask(client);
+}
+
+shieldd_decision shieldd_filter_model(shieldd_client *client,
+                                      const shieldd_field *variables, size_t variable_count,
+                                      const shieldd_field *options, size_t option_count) {
+    begin(client, options, option_count);
+    msgpack_pack_map(&client->packer, variable_count);
+    pack_fields(client, variables, variable_count);
+    return ask(client);
+}
+
+shieldd_decision shieldd_filter(shieldd_client *client, const void *state, size_t state_size,
+                                const shieldd_field *options, size_t option_count) {
+    begin(client, options, option_count);
+    append(client, (const char *)state, state_size);
+    return ask(client);
+}
+
+bool shieldd_allows(const shieldd_decision *decision, const char *action) {
+    for (size_t i = 0; action && i < decision->allowed_count; i++)
+        if (strcmp(decision->allowed[i], action) == 0) return true;
+    return false;
+}
