@@ -12,11 +12,12 @@ from shieldd._arena.lookup import ArenaLookup
 from shieldd._counters import RISK_BUCKETS, ShieldCounters
 from shieldd._errors import InputError, RequestError, quote
 from shieldd._lookup import FALLBACK, OK, STATUSES, UNSHIELDED, Lookup
+from shieldd._model import ModelLookup
 from shieldd._rule import TIE, allow, allow_packed
 from shieldd._settings import DEFAULTS, Limits, Settings, checked
 from shieldd._table import MALFORMED, Table, malformed, read_table, require
 
-_KINDS: Final[dict[str, Callable[[Table], Lookup]]] = {"arena": ArenaLookup}
+_KINDS: Final[dict[str, Callable[[Table], Lookup]]] = {"arena": ArenaLookup, "model": ModelLookup}
 _RULE_KEYS: Final = frozenset({*DEFAULTS, "stalled"})
 
 

@@ -5,6 +5,7 @@ here. Only `absorb`, `took` and `progress` change them: a request that failed ca
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Final
 
 from shieldd._decision import Decision
@@ -19,7 +20,8 @@ class Episode:
     """One run of a controller, asked once a step. Make a new one for each run, with `shield.episode()`.
 
     To send the requests yourself (in a batch, or with asyncio), make it from a shield's `info()`,
-    send `options()` and `table` with each request, and hand each decision to `absorb`.
+    send `options()` and `table` with each request, hand each decision to `absorb`, and act on the one
+    that it returns.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class Episode:
         self._max_risk: float = self._rule.get("max_risk", info["rule"]["max_risk"])
         self._monitor = 0 if info["monitor"] else None
         self._stalled = 0 if weaken else None
-        self._spare: float | None = None  # as it was at the last decision
+        self._spare: float | None = None  # at the last decision; ties can leave it a little below 0
         self._last: Decision | None = None
         self._taken: str | None = None
         # A monitor's numbers and a budget's sums mean something in one table only.
@@ -51,10 +53,8 @@ class Episode:
     @property
     def spare(self) -> float | None:
         """The part of the budget not yet spent; None without one, and before the first decision."""
-        if self._spare is None or self._last is None or self._taken is None:
-            return self._spare
-        risk = self._last.risk
-        return max(0.0, self._spare - (risk[self._taken] - min(risk.values())))
+        balance = self._balance()
+        return None if balance is None else max(0.0, balance)
 
     def filter(self, state: Any, action: str | None = None) -> Decision:
         """Decide the next step. With `action`, the decision's `action` counts as taken."""
@@ -84,21 +84,21 @@ class Episode:
         if self._stalled is not None:
             options["stalled"] = self._stalled
         if self._budget is not None:
-            spare = self._settled_spare()
-            options |= {"delta": 1.0, "slack": self._budget if spare is None else spare}
+            spare = self._settled_balance()
+            options |= {"delta": 1.0, "slack": self._budget if spare is None else max(0.0, spare)}
             if spare is None:
                 # risk <= best + (budget - best), said without knowing the best.
                 options["max_risk"] = min(self._budget, self._max_risk)
         return options
 
     def absorb(self, decision: Decision) -> Decision:
-        """Move on by one step and return `decision`. If this raises, the decision permits nothing."""
+        """Move on by one step and return the decision to act on. If this raises, nothing is permitted."""
         if self.table not in (None, decision.table):
             raise RequestError(
                 "unknown_shield", f"this episode began on table {self.table}, not on {decision.table}"
             )
         if self._budget is not None:
-            self._spare = self._afford(decision, self._budget)
+            decision = self._afford(decision, self._budget)
         if self._stalled is not None:
             self._stalled += 1
         if self._monitor is not None:
@@ -106,28 +106,37 @@ class Episode:
         self._last, self._taken = decision, decision.action
         return decision
 
-    def _settled_spare(self) -> float | None:
+    def _balance(self) -> float | None:
+        if self._spare is None or self._last is None or self._taken is None:
+            return self._spare
+        risk = self._last.risk
+        return self._spare - (risk[self._taken] - min(risk.values()))
+
+    def _settled_balance(self) -> float | None:
         if self._last is not None and self._taken is None:
             raise ShieldError("the budget needs to know the last step's action; call took(action)")
-        return self.spare
+        return self._balance()
 
-    def _afford(self, decision: Decision, budget: float) -> float:
-        """The spare at this decision, having checked that it pays for every allowed action."""
-        best = min(decision.risk.values())
-        spare = self._settled_spare()
+    def _afford(self, decision: Decision, budget: float) -> Decision:
+        """`decision` with only the actions that the budget pays for."""
+        risk, best = decision.risk, min(decision.risk.values())
+        spare = self._settled_balance()
         if spare is None:
             if best > budget * TIE:
                 raise ShieldError(f"a budget of {budget:g} is below the least risk at the start, {best:.7g}")
-            spare, limit = max(0.0, budget - best), max(budget, best)
-        else:
-            limit = best + spare
-        for action in decision.allowed:
-            if decision.risk[action] > limit * TIE:
-                raise ShieldError(
-                    f"the rule {decision.rule} allows {quote(action)}, which costs "
-                    f"{decision.risk[action] - best:.7g} when the budget has {spare:.7g} to spare"
-                )
-        return spare
+            spare = budget - best
+        # The rule forgives a tie at every step, which over a long run adds up to anything. Here
+        # all the ties of an episode share one allowance.
+        limit = max(0.0, spare + budget * (TIE - 1))
+        allowed = [action for action in decision.allowed if risk[action] - best <= limit]
+        if not allowed:
+            raise ShieldError(f"the rule {decision.rule} allows no action that the budget can pay for")
+        self._spare = spare
+        if allowed == decision.allowed:
+            return decision
+        if decision.action is None or decision.action in allowed:
+            return replace(decision, allowed=allowed)
+        return replace(decision, allowed=allowed, action=min(allowed, key=risk.__getitem__), overridden=True)
 
 
 def _check_budget(info: Mapping[str, Any], weaken: bool, rule: Mapping[str, float]) -> None:

@@ -8,12 +8,14 @@ from shieldc._extras import require_extra
 if TYPE_CHECKING:
     from shieldc._compile import compile
     from shieldc._learn.learn import learn
+    from shieldc._model.env import compile_env
 
-__all__ = ["compile", "learn"]
+__all__ = ["compile", "compile_env", "learn"]
 
 # Imported on first use, so that the command can name a missing extra and starts quickly.
 _HOMES = {
     "compile": "shieldc._compile",
+    "compile_env": "shieldc._model.env",
     "learn": "shieldc._learn.learn",
 }
 

@@ -49,7 +49,7 @@ def compile_file(
     started = time.perf_counter()
     if (workers is not None and workers < 1) or not memory > 0:
         raise InputError("workers and memory must be above 0")
-    _check_output(output)
+    check_output(output)
     resources = Resources(workers, scheduler, memory, output.with_name(output.name + ".pieces"))
     bare_map = source.suffix.lower() in MAP_SUFFIXES
     job = Job(_read_spec(source, keys), source, progress, bare_map=bare_map, resources=resources)
@@ -64,7 +64,7 @@ def compile_file(
     return write(job, compiled, output) | {"seconds": round(time.perf_counter() - started, 2)}
 
 
-def _check_output(output: Path) -> None:
+def check_output(output: Path) -> None:
     """Find out now, not after the work, and never replace something that is not a table."""
     if not output.parent.is_dir():
         raise InputError(f"{output}: there is no folder {output.parent}")

@@ -1,0 +1,1 @@
+"""Shields for any MDP: read it, watch its formula, solve it, lay the table out."""

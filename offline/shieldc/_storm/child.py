@@ -1,0 +1,132 @@
+"""Runs work on users' models in a child process, where a crash in Storm cannot take us with it.
+
+Each thread keeps its child for the next job, since starting one takes longer than a small model does.
+"""
+
+import atexit
+import ctypes
+import os
+import pickle
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, Concatenate, Final, ParamSpec, TypeVar
+
+from shieldc._job import Progress
+from shieldd._errors import InputError
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+_KEEP_SECONDS: Final = 2  # after a longer job the child goes, and its memory with it
+_PROGRESS_SECONDS: Final = 0.05
+_PR_SET_PDEATHSIG: Final = 1
+_START: Final = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as child; child.serve()"
+_CAUSES: Final[dict[int, str]] = {
+    signal.SIGFPE: "look for a division or a `mod` by zero",
+    signal.SIGKILL: "it probably ran out of memory; make the model smaller",
+}
+_idle = threading.local()
+
+
+def run_in_child(
+    subject: object,
+    progress: Progress,
+    function: Callable[Concatenate[Progress, _P], _T],
+    *args: _P.args,
+    **kwargs: _P.kwargs,
+) -> _T:
+    """Call `function`, whose errors are about `subject`. Paths among the arguments must be absolute."""
+    child = _take_child()
+    assert child.stdin
+    assert child.stdout
+    started, kind = time.monotonic(), None
+    scratch = tempfile.TemporaryDirectory(prefix="shieldc-")  # ours, so that a crash leaves no files
+    try:
+        _send(child.stdin, (scratch.name, function, args, kwargs))
+        while True:
+            kind, content = pickle.load(child.stdout)
+            if kind != "progress":
+                break
+            progress(*content)
+    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        code = child.wait()
+        how = signal.Signals(-code).name if -code in signal.valid_signals() else f"exit status {code}"
+        cause = _CAUSES.get(-code, "check the file with Storm or PRISM itself")
+        raise InputError(f"{subject}: Storm crashed on it ({how}): {cause}") from None
+    finally:
+        if kind in ("result", "refusal") and time.monotonic() - started < _KEEP_SECONDS:
+            _idle.child = os.getpid(), child
+        else:
+            _stop(child)
+        scratch.cleanup()
+    if kind == "refusal":
+        raise InputError(f"{subject}: {content}")
+    if kind == "bug":
+        raise RuntimeError(f"in the child process:\n{content}")
+    result: _T = content
+    return result
+
+
+def _take_child() -> subprocess.Popen[bytes]:
+    child: subprocess.Popen[bytes] | None
+    parent, child = vars(_idle).pop("child", (None, None))
+    if child and parent == os.getpid():  # after a fork, it is the other process's
+        if child.poll() is None:
+            return child
+        _stop(child)
+    command = [sys.executable, "-c", _START, *map(str, sys.path)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0)
+
+
+def _stop(child: subprocess.Popen[bytes]) -> None:
+    with suppress(BrokenPipeError), child:
+        child.kill()
+
+
+@atexit.register
+def _stop_idle() -> None:
+    parent, child = vars(_idle).pop("child", (None, None))
+    if parent == os.getpid():
+        _stop(child)
+
+
+def _send(pipe: IO[bytes], message: Any) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
+def serve() -> None:
+    """The child's side: jobs come on standard input, and answers go where standard output was."""
+    if sys.platform == "linux":  # a build can run for minutes without looking at the pipe
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    answers = os.fdopen(os.dup(1), "wb")
+    quiet = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(quiet, 1)  # Storm logs to both
+    os.dup2(quiet, 2)
+    reported = 0.0
+
+    def progress(stage: str, done: int, total: int) -> None:
+        nonlocal reported
+        if done <= 1 or time.monotonic() - reported > _PROGRESS_SECONDS:
+            reported = time.monotonic()
+            _send(answers, ("progress", (stage, done, total)))
+
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        try:
+            tempfile.tempdir, function, args, kwargs = pickle.load(sys.stdin.buffer)
+            _send(answers, ("result", function(progress, *args, **kwargs)))
+        except InputError as error:
+            _send(answers, ("refusal", str(error)))
+        except MemoryError:
+            _send(answers, ("refusal", "not enough memory; make the model smaller"))
+        except Exception:
+            _send(answers, ("bug", traceback.format_exc()))

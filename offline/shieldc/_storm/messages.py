@@ -1,0 +1,24 @@
+"""Storm's exceptions as messages for the user."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from stormpy.exceptions import StormError
+
+from shieldd._errors import InputError
+
+_LONGEST = 600
+
+
+@contextmanager
+def refusing(about: str = "") -> Iterator[None]:
+    """Around a call to Storm on the user's text, whose failure is therefore bad input."""
+    try:
+        yield
+    except (RuntimeError, StormError, ValueError, LookupError, OverflowError) as error:
+        text = re.sub(r"^\w+Exception: ", "", str(error))
+        text = re.sub(r"Parsing error at (\d+):(\d+):", r"line \1, column \2:", text)
+        text = re.sub(r"(?:in|while parsing) (?:file )?'?/\S+\.scratch'?,? ?", "", text)
+        words = "".join(sign if sign.isprintable() else " " for sign in text).split()
+        raise InputError(about + " ".join(word for word in words if word != "^")[:_LONGEST]) from None
