@@ -4,15 +4,25 @@ from typing import Annotated
 
 import typer
 
+from shieldc._cli.audit import audit
 from shieldc._cli.compile import compile
+from shieldc._cli.explain import explain
+from shieldc._cli.init import init
+from shieldc._cli.inspect import inspect
 from shieldc._cli.learn import learn
+from shieldc._cli.plot import plot
 from shieldd._version import __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(init)
 app.command()(compile)
 app.command()(learn)
+app.command()(audit)
+app.command()(inspect)
+app.command()(explain)
+app.command()(plot)
 
 
 def _show_version(wanted: bool) -> None:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
+from shieldd._arena.grid import Frame
 from shieldd._errors import InputError, quote
 from shieldd._files import open_binary, read_text
 
@@ -56,6 +57,11 @@ class Occupancy:
     path: Path  # of the YAML file
     description: Description
     image: Image.Image
+
+    @property
+    def pixels(self) -> Frame:
+        """The image's place in the map frame, as a grid of pixels."""
+        return Frame(*self.description.origin, self.description.resolution)
 
     def free(self, transparent: bool = False) -> NDArray[np.bool_]:
         """[row, column], rows from the bottom up. `transparent` is what wholly clear pixels count as."""

@@ -72,7 +72,7 @@ def road_map(path: Path, junctions: Sequence[Junction], edges: Iterable[Edge]) -
             )
     (ahead, actions), (behind, origins) = _padded(exits), _padded(entries)
     table = np.array([(c.start, c.end, c.length) for c in corridors], np.int32).reshape(-1, 3)
-    xy = _positions(path, junctions, corridors)
+    xy = _positions(path, junctions, table)
     return Map(Arena(Graph(names, table, origins), names, ahead, actions, behind, xy))
 
 
@@ -163,7 +163,7 @@ def _padded(rows: Sequence[Sequence[tuple[int, int]]]) -> NDArray[np.int32]:
 
 
 def _positions(
-    path: Path, junctions: Sequence[Junction], corridors: Iterable[_Corridor]
+    path: Path, junctions: Sequence[Junction], corridors: NDArray[np.int32]
 ) -> NDArray[np.float64] | None:
     folded = [_folded(junction.attributes) for junction in junctions]
     given = [
@@ -181,6 +181,10 @@ def _positions(
                 f"not {quote(position)}"
             )
         points.append(point)
-    xy = np.array(points) * (1, -1)  # files have y upward
-    inner = (np.linspace(xy[c.start], xy[c.end], c.length + 1)[1:-1] for c in corridors if c.length > 1)
-    return np.concatenate([xy, *inner])
+    return along_corridors(np.array(points) * (1, -1), corridors)  # files have y upward
+
+
+def along_corridors(xy: NDArray[np.float64], corridors: NDArray[np.int32]) -> NDArray[np.float64]:
+    """The junctions' positions, then those of the inner nodes, evenly spaced."""
+    long = corridors[corridors[:, 2] > 1].tolist()
+    return np.concatenate([xy, *(np.linspace(xy[a], xy[b], length + 1)[1:-1] for a, b, length in long)])

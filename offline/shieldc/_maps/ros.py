@@ -27,7 +27,7 @@ def read_ros(section: ArenaSection, locate: Callable[[str], Path]) -> Map:
     frame = Frame(*occupancy.description.origin, size)
     floor = _within_image(occupancy, size, radius)
     if floor.any():
-        floor &= ~touched(~occupancy.free(), _pixels(occupancy), frame, floor.shape, radius)
+        floor &= ~touched(~occupancy.free(), occupancy.pixels, frame, floor.shape, radius)
     cells = int(floor.sum())
     if cells == 0:
         raise InputError(
@@ -41,15 +41,11 @@ def read_ros(section: ArenaSection, locate: Callable[[str], Path]) -> Map:
         if Path(section.keepout).suffix.lower() not in ROS_SUFFIXES:
             raise InputError(f"{locate(section.keepout)}: keepout must name the mask's YAML file")
         mask = read_occupancy(section.keepout, locate)
-        kept_out = touched(~mask.free(transparent=True), _pixels(mask), frame, floor.shape, radius)
+        kept_out = touched(~mask.free(transparent=True), mask.pixels, frame, floor.shape, radius)
         hazards = np.flatnonzero(kept_out[::-1][floor[::-1]]).tolist()
         if len(hazards) == cells:
             raise InputError(f"{mask.path}: the mask covers every free cell; check negate and free_thresh")
     return Map(grid_arena(path, floor[::-1], frame), hazards)
-
-
-def _pixels(occupancy: Occupancy) -> Frame:
-    return Frame(*occupancy.description.origin, occupancy.description.resolution)
 
 
 def _within_image(occupancy: Occupancy, size: float, radius: float) -> NDArray[np.bool_]:

@@ -1,0 +1,18 @@
+"""`shieldc inspect`."""
+
+import json
+
+from shieldc._cli.output import Json
+from shieldc._cli.question import TablePath
+
+
+def inspect(table: TablePath, as_json: Json = False) -> None:
+    """Check a table as the daemon would, and show what it holds and where it came from.
+
+    Example: shieldc inspect maze.shield
+    """
+    from shieldc._inspect.contents import read_contents
+    from shieldc._inspect.wording import contents_lines
+
+    contents = read_contents(table)
+    print(json.dumps(contents, indent=2) if as_json else "\n".join(contents_lines(contents)))

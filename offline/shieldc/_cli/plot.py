@@ -1,0 +1,65 @@
+"""`shieldc plot`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from shieldc._cli import question
+from shieldd._errors import InputError
+
+
+def plot(
+    table: question.TablePath,
+    output: Annotated[Path, Option("--output", "-o", help="The picture to write: .png or .svg.")],
+    state: question.State = None,
+    heat: Annotated[bool, Option("--heat", help="Colour every place as if the avatar stood there.")] = False,
+    around: Annotated[
+        int | None, Option(metavar="N", min=1, max=10_000, help="Show only N moves around the avatar.")
+    ] = None,
+    map_file: Annotated[
+        Path | None, Option("--map", metavar="YAML", help="The table's ROS map, to draw over its image.")
+    ] = None,
+    delta: question.Delta = None,
+    slack: question.Slack = None,
+    max_risk: question.MaxRisk = None,
+    guarantee: question.Guarantee = None,
+    stalled: question.Stalled = None,
+) -> None:
+    """Draw an arena with its risks: green for 0, then orange up to red for 1.
+
+    Example: shieldc plot maze.shield '{"avatar": [1, 1], "adversaries": [[3, 1]]}' -o state.png
+    """
+    form = output.suffix.lower().removeprefix(".")
+    if form not in ("png", "svg"):
+        raise InputError(f"{output}: a picture's name must end in .png or .svg")
+    rule = question.given(delta=delta, slack=slack, max_risk=max_risk, guarantee=guarantee, stalled=stalled)
+    if heat and rule:
+        raise InputError(
+            "a heat map shows risks, which no rule changes; leave out the rule's flags or --heat"
+        )
+
+    from shieldc._inspect.backdrop import check_not_an_input, find_backdrop
+    from shieldc._inspect.plot import draw_heat, draw_state, render
+    from shieldd._decider import Decider
+    from shieldd._files import write_atomically
+
+    decider = Decider.load(table)
+    info = decider.info()
+    if info["kind"] != "arena":
+        raise InputError(f"{table}: a model has no map to draw; use `shieldc explain`")
+    check_not_an_input(decider.table, output)
+    asked = question.parse_state(state, info["example"])
+    backdrop = None
+    if info.get("grid", {}).get("frame"):
+        backdrop = find_backdrop(decider.table, table.parent, map_file)
+        if backdrop is None:
+            print("warning: drawing without the map's image; name its YAML file with --map", file=sys.stderr)
+    elif map_file:
+        raise InputError(f"{table}: not compiled from a ROS map; leave out --map")
+    if heat:
+        figure = draw_heat(decider, asked, around, backdrop)
+    else:
+        figure = draw_state(decider, asked, rule, around, backdrop)
+    write_atomically(output, [render(figure, form)])

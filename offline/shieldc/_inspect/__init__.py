@@ -1,0 +1,1 @@
+"""Looking into a compiled table: its contents, one decision, and pictures."""

@@ -1,0 +1,151 @@
+"""Explanations and tables' contents in words, for a terminal or a picture's legend."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Final
+
+from shieldd._errors import quote
+
+_MAX_LISTED: Final = 12  # --json has them all
+_STATUSES: Final = {
+    "ok": "ok",
+    "fallback": "fallback: no action passes the rule, so the safest are allowed",
+    "unsafe": "unsafe: the state already is, so every risk is 1",
+    "unshielded": "unshielded: decide_at leaves this state out, or it is a goal; no risks are stored",
+}
+
+
+def show_risk(risk: float, digits: int = 3) -> str:
+    """Only a certainty reads as 1."""
+    text = f"{risk:.{digits}g}"
+    return f">0.{'9' * digits}" if text == "1" and risk < 1 else text
+
+
+def name_cause(cause: Mapping[str, Any]) -> str:
+    if not cause["adversaries"]:
+        return "the arena itself"
+    *others, last = cause["adversaries"]
+    return f"adversaries {', '.join(map(str, others))} and {last} together" if others else f"adversary {last}"
+
+
+def explanation_lines(found: Mapping[str, Any], info: Mapping[str, Any]) -> Iterator[str]:
+    facts = {key: json.dumps(found[key]) for key in ("state", "cells") if key in found}
+    facts["status"] = _STATUSES[found["status"]]
+    if found["risk"]:
+        quality = "exact" if found["exact"] else f"lower bounds (more in reach than joint = {info['joint']})"
+        facts["risks"] = f"{quality}, horizon {info['horizon']}"
+        facts["rule"] = _pairs(found["rule"])
+    if "action" in found:
+        facts["action"] = _text(found["action"]) + (" (overridden)" if found["overridden"] else "")
+    if "monitor" in found:
+        facts["monitor"] = f"{found['monitor']} with the next state"
+    yield from _aligned(facts.items())
+    yield ""
+    yield from _aligned(row for action in found["risk"] or found["allowed"] for row in _action(found, action))
+
+
+def _action(found: Mapping[str, Any], action: str) -> Iterator[tuple[str, str]]:
+    verdict = "allowed" if action in found["allowed"] else "blocked"
+    if not found["risk"]:
+        yield _text(action), verdict
+        return
+    risk, rule, fails = found["risk"][action], found["rule"], found["fails"][action]
+    figures = {"risk": "risk", "worst": "worst case", "goal": "chance of the goal"}
+    shown = [f"{title} {show_risk(found[key][action])}" for key, title in figures.items() if key in found]
+    yield (
+        _text(action),
+        ", ".join([verdict + " as a fallback" * (bool(fails) and verdict == "allowed"), *shown]),
+    )
+    tests = {"delta": ("delta * risk", rule["delta"] * risk, "best + slack", found["best"] + rule["slack"])}
+    tests["max_risk"] = ("risk", risk, "max_risk", rule["max_risk"])
+    if "worst" in found:
+        tests["guarantee"] = ("worst case", found["worst"][action], "guarantee", rule["guarantee"])
+    # An allowed action passed every test; a cap of 1 is not worth a line.
+    for test in fails or [test for test in tests if test == "delta" or rule[test] < 1]:
+        name, value, limit_name, limit = tests[test]
+        digits = 8 if fails and show_risk(value) == show_risk(limit) else 3
+        yield (
+            "",
+            (
+                f"  {name} = {show_risk(value, digits)} is {'above' if fails else 'within'} "
+                f"{limit_name} = {show_risk(limit, digits)}"
+            ),
+        )
+    causes = found.get("causes", {}).get(action, [])
+    for cause in causes[:_MAX_LISTED]:
+        apart = f" ({show_risk(cause['apart'])} if taken apart)" if len(cause["adversaries"]) > 1 else ""
+        yield "", f"  from {name_cause(cause)}: {show_risk(cause['risk'])}{apart}"
+    if len(causes) > _MAX_LISTED:
+        yield "", f"  and {len(causes) - _MAX_LISTED} smaller causes"
+
+
+def contents_lines(contents: Mapping[str, Any]) -> Iterator[str]:
+    provenance = contents["provenance"]
+    yield from _aligned(
+        [
+            ("table", f"{contents['table']}, {contents['bytes']:,} bytes"),
+            *(_arena(contents) if contents["kind"] == "arena" else _model(contents)),
+            ("actions", _listed(contents["actions"])),
+            ("horizon", str(contents["horizon"])),
+            ("goal", contents["goal"] or "none"),
+            ("worst case", "stored" if contents["worst_case"] else "not stored"),
+            ("rule", _pairs(contents["rule"])),
+            ("example", json.dumps(contents["example"])),
+            *(("input", f"{_text(name)}, sha256 {_text(sha)}") for name, sha in provenance["inputs"].items()),
+            ("made by", f"shieldc {_text(provenance['compiler'])}, stormpy {_text(provenance['storm'])}"),
+        ]
+    )
+
+
+def _arena(contents: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if grid := contents.get("grid"):
+        yield "arena", f"grid of {grid['width']} x {grid['height']} cells"
+        if grid["frame"]:
+            yield "map frame", _pairs(grid["frame"])
+    else:
+        yield "arena", "graph of {junctions:,} nodes and {corridors:,} corridors".format(**contents["graph"])
+    yield "places", _pairs(contents["places"])
+    yield "avatar", _pairs({key: contents[key] for key in ("wait", "slip")})
+    for kind in contents["kinds"]:
+        yield "adversary", _pairs({"count": kind["count"]} | kind)
+    yield "joint", f"{contents['joint']}: with more adversaries in reach, risks are lower bounds"
+    yield "stored", _pairs(contents["stored"])
+
+
+def _model(contents: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    monitor = f", each with {contents['monitor_states']:,} monitor states" if contents["monitor"] else ""
+    yield "model", f"{contents['states']:,} states{monitor}"
+    for key in ("unsafe", "safe", "constants"):
+        section = contents["spec"].get("model")
+        if isinstance(section, dict) and (value := section.get(key)):
+            yield key, _pairs(value) if isinstance(value, dict) else _text(value)
+    for variable in contents["variables"]:
+        values = "true or false" if variable["type"] == "bool" else f"{variable['low']} to {variable['high']}"
+        yield "variable", f"{_text(variable['name'])}: {_listed(variable.get('names', [values]))}"
+    yield "rows", _pairs(contents["rows"])
+    yield "risks", _pairs(contents["risks"])
+    yield "budget", "supported" if contents["budget"] else "not supported"
+
+
+def _aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
+    listed = list(rows)
+    width = max(len(name) for name, _ in listed)
+    return [f"{name:<{width}}  {text}" for name, text in listed]
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
+    return ", ".join(map(_text, names[:_MAX_LISTED])) + more
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{_text(name)} {_text(value)}" for name, value in values.items() if value is not None)
+
+
+def _text(value: object) -> str:
+    """A table's names are other people's text, and must not steer the terminal."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value:,}" if isinstance(value, int) else f"{value:.10g}"
+    return value if isinstance(value, str) and value.isprintable() else quote(value)
