@@ -27,6 +27,9 @@ class Behavior(Protocol):
     ) -> NDArray[np.float64]:
         """Rows that sum to 1, with the avatar at its new node."""
 
+    def warnings(self) -> list[str]:
+        """What the user should know before trusting a table made with this behavior."""
+
 
 def legal_exits(
     arena: Arena, nodes: NDArray[Any], headings: NDArray[Any], reverse: bool
@@ -71,6 +74,9 @@ class Chase:
             nearest = legal & (gaps <= gaps.min(axis=1, keepdims=True) + 1e-9)
             moves = self.greed * _evenly(nearest) + (1 - self.greed) * moves
         return np.column_stack([moves * (1 - self.pause), np.where(legal.any(axis=1), self.pause, 1.0)])
+
+    def warnings(self) -> list[str]:
+        return []
 
 
 def _evenly(chosen: NDArray[np.bool_]) -> NDArray[np.float64]:

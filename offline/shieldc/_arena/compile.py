@@ -35,7 +35,8 @@ def compile_arena(job: Job) -> Compiled:
     }
     for level, name in enumerate(("singles", "pairs", "triples")[: world.joint], 1):
         summary[f"stored {name}"] = len(arrays[f"risk.{level}.key"])
-    return Compiled(header, arrays, summary, [])
+    warnings = [warning for kind in world.kinds for warning in kind.behavior.warnings()]
+    return Compiled(header, arrays, summary, warnings)
 
 
 def _compact(numbers: NDArray[Any]) -> NDArray[Any]:

@@ -1,0 +1,1 @@
+"""Learning how adversaries move: from traces to a behavior file, and from that to chances."""
