@@ -1,0 +1,251 @@
+"""The Gymnasium wrappers, over real environments, real tables and the real daemon."""
+
+import signal
+from contextlib import closing
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+
+import shieldc
+from shieldd import Client, InputError, Shield, ShieldError, ShieldTimeout
+from shieldd.gym import PostShield, PreShield, VectorShield
+from tests.daemon import Daemon
+
+LEFT, DOWN, RIGHT, UP = range(4)
+
+
+def lake(**options):
+    return gymnasium.make("FrozenLake-v1", map_name="8x8", is_slippery=True, **options)
+
+
+def in_a_hole(observation):
+    return LAKE.flat[observation] == b"H"
+
+
+LAKE = lake().unwrapped.desc
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    path = tmp_path_factory.mktemp("lake") / "lake.shield"
+    shieldc.compile_env(lake(), path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def daemon(table):
+    with Daemon(table) as running:
+        yield running
+
+
+@pytest.fixture(params=["in process", "daemon"])
+def shield(request, table):
+    if request.param == "in process":
+        yield Shield.load(table)
+    else:
+        with Client(request.getfixturevalue("daemon").endpoint, timeout=30) as client:
+            yield client
+
+
+def falls(env, episodes, choose=lambda env, info: env.action_space.sample(info.get("action_mask"))):
+    env.action_space.seed(0)
+    count = 0
+    for seed in range(episodes):
+        (observation, info), over = env.reset(seed=seed), False
+        while not over:
+            observation, _, terminated, truncated, info = env.step(choose(env, info))
+            over = terminated or truncated
+        count += in_a_hole(observation)
+    return count
+
+
+def test_a_random_agent_falls_into_no_hole_in_1000_episodes(table):
+    assert falls(PreShield(lake(), Shield.load(table)), 1000) == 0
+    assert falls(lake(), 100) > 90
+
+
+@pytest.mark.parametrize("wrapper", [PreShield, PostShield])
+def test_an_agent_that_ignores_the_mask_is_corrected(wrapper, shield):
+    assert falls(wrapper(lake(), shield), 10, lambda env, _: DOWN) == 0
+    assert falls(lake(), 10, lambda env, _: DOWN) > 5
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+@pytest.mark.parametrize("wrapper", [PreShield, PostShield])
+def test_gymnasiums_checker_passes(wrapper, shield):
+    env = wrapper(lake(), shield)
+    check_env(env, skip_render_check=True)
+    assert type(gymnasium.make(env.spec)) is wrapper
+
+
+def test_masks_have_the_types_that_samplers_want(shield):
+    env = PreShield(lake(), shield)
+    observation, info = env.reset(seed=0)
+    seen = set()
+    for _ in range(60):
+        assert (info["action_mask"].dtype, env.action_masks().dtype) == (np.int8, np.bool_)
+        allowed = [int(name) for name in shield.filter({"id": observation}).allowed]
+        assert (
+            np.flatnonzero(info["action_mask"]).tolist()
+            == np.flatnonzero(env.action_masks()).tolist()
+            == allowed
+        )
+        seen.add(len(allowed))
+        observation, *_, info = env.step(allowed[0])
+    assert seen > {4}
+
+
+def test_both_wrappers_report_the_same_overrides_and_penalties(shield):
+    pre, post, bare = PreShield(lake(), shield, penalty=2), PostShield(lake(), shield, penalty=2), lake()
+    for env in (pre, post, bare):
+        env.reset(seed=3)
+    overrides = 0
+    for _ in range(40):
+        *step, info = post.step(DOWN)
+        *same, other = pre.step(DOWN)
+        assert step == same
+        assert info.items() <= other.items()
+        assert (info["proposed_action"], info["overridden"]) == (DOWN, info["executed_action"] != DOWN)
+        observation, reward, *_ = bare.step(info["executed_action"])
+        assert step[:2] == [observation, reward - 2 * info["overridden"]]
+        overrides += info["overridden"]
+    assert overrides
+
+
+def test_weakening_grows_until_progress_or_a_reset(shield):
+    moments = iter([False, False, False, True, False])
+    env = PreShield(lake(), shield, progress=lambda *_: next(moments), patience=1, slack_step=0.01)
+    env.reset(seed=0)
+    slacks = [env.decision.rule["slack"]]
+    for _ in range(5):
+        env.step(UP)
+        slacks.append(env.decision.rule["slack"])
+    env.reset()
+    assert [*slacks, env.decision.rule["slack"]] == pytest.approx([0, 0.01, 0.02, 0.03, 0, 0.01, 0])
+
+
+def riskiest(decision):
+    return int(max(decision.allowed, key=decision.risk.get))
+
+
+def test_a_budget_bounds_the_whole_episode(table):
+    def share(**options):
+        return (
+            falls(PreShield(lake(), Shield.load(table), **options), 200, lambda e, _: riskiest(e.decision))
+            / 200
+        )
+
+    # This agent spends the whole budget, so its share is 0.2 give or take sampling: three deviations.
+    assert share(budget=0.2) == pytest.approx(0.2, abs=3 * (0.2 * 0.8 / 200) ** 0.5)
+    assert share(slack=0.2) > 0.5
+
+
+class Switch(gymnasium.Env):
+    """Action 1 turns it on for a step. The observation alone does not say how long it has been on."""
+
+    observation_space = action_space = gymnasium.spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        return 0, {}
+
+    def step(self, action):
+        return int(action), 0.0, False, False, {}
+
+
+@pytest.fixture(scope="module")
+def never_thrice(tmp_path_factory):
+    model = tmp_path_factory.mktemp("switch") / "switch.prism"
+    model.write_text(
+        "mdp module m x : [0..1] init 0; [off] true -> (x'=0); [on] true -> (x'=1); endmodule\n"
+        'label "on" = x=1;'
+    )
+    shieldc.compile(model, model.with_suffix(".shield"), safe='G !("on" & X "on" & X X "on")', horizon="inf")
+    return Shield.load(model.with_suffix(".shield")), lambda observation: {"x": int(observation)}
+
+
+@pytest.mark.parametrize("wrapper", [PreShield, PostShield])
+def test_the_monitor_is_carried_through_an_episode_and_no_further(wrapper, never_thrice):
+    env = wrapper(Switch(), *never_thrice, actions=["off", "on"])
+    for _ in range(2):
+        env.reset()
+        assert [env.step(1)[0] for _ in range(5)] == [1, 1, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("mode", "executed"),
+    [(AutoresetMode.NEXT_STEP, [1, 1, 0, 1, 1, None] * 2), (AutoresetMode.SAME_STEP, [1, 1, 0, 1, 1] * 2)],
+)
+def test_each_vector_episode_starts_afresh(mode, executed, never_thrice):
+    makers = [lambda limit=limit: gymnasium.wrappers.TimeLimit(Switch(), limit) for limit in (5, 99)]
+    env = VectorShield(
+        gymnasium.vector.SyncVectorEnv(makers, autoreset_mode=mode), *never_thrice, actions=["off", "on"]
+    )
+    env.reset()
+    for step, expected in enumerate(executed):
+        first, second = env.step([1, 1])[-1]["executed_action"]
+        assert expected in (None, first)
+        assert second == (step % 3 != 2)
+
+
+def test_a_vector_without_autoreset_restarts_only_what_is_reset(never_thrice):
+    makers = [lambda limit=limit: gymnasium.wrappers.TimeLimit(Switch(), limit) for limit in (2, 99)]
+    vector = gymnasium.vector.SyncVectorEnv(makers, autoreset_mode=AutoresetMode.DISABLED)
+    env = VectorShield(vector, *never_thrice, actions=["off", "on"])
+    env.reset()
+    env.step([1, 1])
+    env.step([1, 1])
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step([1, 1])
+    _, info = env.reset(options={"reset_mask": np.array([True, False])})
+    assert info["action_mask"].tolist() == [[1, 1], [1, 0]]
+
+
+def test_a_vector_acts_like_single_environments_with_one_request_a_step(daemon, table):
+    options = {"budget": 0.3, "penalty": 0.5}
+    singles = gymnasium.vector.SyncVectorEnv([lambda: PreShield(lake(), Shield.load(table), **options)] * 4)
+    with Client(daemon.endpoint, timeout=30) as client, closing(singles):
+        env = VectorShield(gymnasium.vector.SyncVectorEnv([lake] * 4), client, **options)
+        env.reset(seed=1)
+        singles.reset(seed=1)
+        before, ends = daemon.metric("shieldd_handling_seconds_count"), 0
+        for actions in np.random.default_rng(0).integers(4, size=(300, 4)):
+            (*ours, info), (*theirs, expected) = env.step(actions), singles.step(actions)
+            np.testing.assert_equal(ours, theirs)
+            np.testing.assert_array_equal(info["action_mask"], expected["action_mask"], strict=True)
+            ends += ours[2].sum()
+        assert ends
+        assert daemon.metric("shieldd_handling_seconds_count") - before == 300
+
+
+def test_without_an_answer_nothing_is_executed(table):
+    with Daemon(table) as daemon, Client(daemon.endpoint, timeout=1) as client:
+        env = PostShield(gymnasium.wrappers.RecordEpisodeStatistics(lake()), client)
+        env.reset(seed=0)
+        daemon.stop(signal.SIGKILL)
+        with pytest.raises(ShieldTimeout):
+            env.step(UP)
+        assert env.env.episode_lengths == 0
+        daemon.start()
+        env.step(UP)
+        assert env.env.episode_lengths == 1
+
+
+def test_a_wrapper_never_guesses_how_things_are_named(table, maze_table):
+    shield = Shield.load(table)
+    with pytest.raises(InputError, match="give state"):
+        PreShield(lake(), Shield.load(maze_table))
+    with pytest.raises(InputError, match="each once"):
+        PreShield(lake(), shield, actions=["0", "1", "2", "2"])
+    with pytest.raises(InputError, match="Discrete"):
+        PreShield(gymnasium.make("Pendulum-v1"), shield)
+    with pytest.raises(ShieldError, match="max_rsk"):
+        PreShield(lake(), shield, max_rsk=0.1)
+    env = PostShield(lake(), shield)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(UP)
+    env.reset()
+    with pytest.raises(InputError, match="not in the action space"):
+        env.step(4)
