@@ -81,6 +81,7 @@ def encode_table(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) 
     offset = 0
     for name, array in sorted(arrays.items()):
         dtype = array.dtype.str[1:]
+        require(dtype in _DTYPES, f"array {name} has a type that tables cannot hold")
         raw = np.ascontiguousarray(array, "<" + dtype).reshape(-1).view(np.uint8).data
         directory[name] = {"dtype": dtype, "shape": array.shape, "offset": offset}
         body += [raw, memoryview(bytes(-len(raw) % _ALIGN))]

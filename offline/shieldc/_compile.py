@@ -1,5 +1,6 @@
 """The compiler's one way in: from a spec, a map or a model to a table file."""
 
+import json
 import time
 from importlib.metadata import version
 from os import PathLike, fspath
@@ -13,7 +14,7 @@ from shieldc._spec import Spec, parse_spec, with_keys
 from shieldd._decider import Decider
 from shieldd._errors import InputError
 from shieldd._files import read_toml, write_atomically
-from shieldd._table import decode_table, encode_table
+from shieldd._table import Table, encode_table
 from shieldd._version import __version__
 
 MODEL_SUFFIXES = (".prism", ".nm", ".pm", ".jani", ".drn")
@@ -50,22 +51,25 @@ def compile_file(
     if (workers is not None and workers < 1) or not memory > 0:
         raise InputError("workers and memory must be above 0")
     check_output(output)
-    resources = Resources(workers, scheduler, memory, output.with_name(output.name + ".pieces"))
+    pieces = output.with_name(output.name + ".pieces")
+    resources = Resources(workers, scheduler, memory, pieces)
     bare_map = source.suffix.lower() in MAP_SUFFIXES
     job = Job(_read_spec(source, keys), source, progress, bare_map=bare_map, resources=resources)
     if job.spec.arena:
         from shieldc._arena.compile import compile_arena
+        from shieldc._arena.kept import discard
 
-        compiled = compile_arena(job)
+        summary = write(job, compile_arena(job), output)
+        discard(pieces)
     else:
         from shieldc._model.compile import compile_model
 
-        compiled = compile_model(job)
-    return write(job, compiled, output) | {"seconds": round(time.perf_counter() - started, 2)}
+        summary = write(job, compile_model(job), output)
+    return summary | {"seconds": round(time.perf_counter() - started, 2)}
 
 
 def check_output(output: Path) -> None:
-    """Find out now, not after the work, and never replace something that is not a table."""
+    """Find out now, not after the work, and never write over an input."""
     if not output.parent.is_dir():
         raise InputError(f"{output}: there is no folder {output.parent}")
     if output.is_dir() or output.suffix.lower() in (".toml", *MAP_SUFFIXES, *MODEL_SUFFIXES):
@@ -106,23 +110,22 @@ def write(job: Job, compiled: Compiled, output: Path) -> dict[str, Any]:
         "worst_case": spec.shield.worst_case,
         "goal": spec.shield.goal_mode if subject and subject.goal else None,
         "spec": spec.model_dump(mode="json", exclude_unset=True),
-        "provenance": {"inputs": job.inputs, "compiler": __version__, "storm": _storm_version()},
+        "provenance": {"inputs": job.inputs, "compiler": __version__, "storm": version("stormpy")},
         **compiled.header,
     }
     job.progress("writing the table", 0, 0)
-    data = b"".join(encode_table(header, compiled.arrays))
-    decider = Decider(decode_table(data, str(output)), str(output))
-    write_atomically(output, [data])
+    chunks = list(encode_table(header, compiled.arrays))  # views: a large table is not copied
+    size = sum(map(len, chunks))
+    decider = Decider(
+        Table(json.loads(json.dumps(header)), compiled.arrays, chunks[-1].hex(), size), str(output)
+    )
+    write_atomically(output, chunks)
     return {
         "output": str(output),
         "table": decider.id,
         "kind": header["kind"],
         "horizon": header["horizon"],
         **compiled.summary,
-        "bytes": len(data),
+        "bytes": size,
         "warnings": compiled.warnings,
     }
-
-
-def _storm_version() -> str:
-    return version("stormpy")

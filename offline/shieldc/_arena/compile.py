@@ -1,5 +1,6 @@
-"""Compiling an arena: split it, solve the pieces, and join their parts into a table."""
+"""Compiling an arena: split it, solve the pieces, join their parts into a table, and check that."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,36 +8,53 @@ from numpy.typing import NDArray
 
 from shieldc._arena.dynamics import Dynamics, offsets
 from shieldc._arena.piece import split
-from shieldc._arena.solve import Parts, solve_piece
+from shieldc._arena.schedule import solve_pieces
+from shieldc._arena.solve import Parts
 from shieldc._arena.world import World
-from shieldc._job import Compiled, Job
+from shieldc._job import Compiled, Job, no_progress
 from shieldc._maps.map import Map
+from shieldc._verify.verify import Report, check_samples
+from shieldd._errors import ShieldError
+from shieldd._table import Table
+
+_CHECK_SAMPLES = 10
+_CHECK_STATES = 12_000  # of the MDP that Storm gets for one sample
+_CHECK_HORIZON = 3
 
 
 def compile_arena(job: Job) -> Compiled:
     job.progress("reading the map", 0, 0)
     world, source = World.from_job(job)
-    dynamics = Dynamics(world)
-    cores = split(world)
-    solved = [solve_piece(dynamics, core, 2, 8e9, job.progress) for core in cores]
+    table, pieces, resumed = _solve(job, world)
+    adversaries = sum(kind.count for kind in world.kinds)
+    summary: dict[str, Any] = {
+        "places": len(world.arena),
+        "shielded places": int(world.decides.sum()),
+        "adversaries": adversaries,
+        "joint": world.joint,
+        "risks": "exact" if adversaries <= world.joint else f"lower bounds with over {world.joint} in reach",
+        "pieces": pieces,
+    }
+    if resumed:
+        summary["pieces resumed"] = resumed
+    for level, name in enumerate(("singles", "pairs", "triples")[: world.joint], 1):
+        summary[f"stored {name}"] = len(table.arrays[f"risk.{level}.key"])
+    if world.joint > 1:
+        summary["checked with Storm"] = _check_kernel(job, world, table)
+    header = table.header | {"kind": "arena", "example": _example(world, source)}
+    return Compiled(header, table.arrays, summary, _warnings(world, table))
 
+
+def _solve(job: Job, world: World) -> tuple[Table, int, int]:
+    """The table so far, how many pieces it took, and how many of those were resumed."""
+    dynamics, cores = Dynamics(world), split(world)
+    solved, resumed = solve_pieces(job, dynamics, cores)
     header, arrays = world.to_table()
-    header |= {"kind": "arena", "actions": dynamics.avatar.actions, "example": _example(world, source)}
     arrays |= _join(len(world.arena), cores, solved)
     arrays["action"] = _compact(dynamics.avatar.action)
     arrays["action.start"] = _compact(dynamics.avatar.first_choice)
     arrays["state"] = _compact(dynamics.adversaries.state)
-    summary = {
-        "places": len(world.arena),
-        "shielded places": int(world.decides.sum()),
-        "adversaries": sum(kind.count for kind in world.kinds),
-        "joint": world.joint,
-        "pieces": len(cores),
-    }
-    for level, name in enumerate(("singles", "pairs", "triples")[: world.joint], 1):
-        summary[f"stored {name}"] = len(arrays[f"risk.{level}.key"])
-    warnings = [warning for kind in world.kinds for warning in kind.behavior.warnings()]
-    return Compiled(header, arrays, summary, warnings)
+    return Table(header | {"actions": dynamics.avatar.actions}, arrays, "", 0), len(cores), resumed
 
 
 def _compact(numbers: NDArray[Any]) -> NDArray[Any]:
@@ -44,7 +62,7 @@ def _compact(numbers: NDArray[Any]) -> NDArray[Any]:
 
 
 def _join(nodes: int, cores: list[NDArray[Any]], solved: list[Parts]) -> dict[str, NDArray[Any]]:
-    """Put the pieces' parts in node order, and turn numbers of children into offsets."""
+    """Move the pieces' parts into node order, and turn numbers of children into offsets."""
     decided = np.concatenate(cores)
     order = np.argsort(decided).tolist()
 
@@ -54,17 +72,61 @@ def _join(nodes: int, cores: list[NDArray[Any]], solved: list[Parts]) -> dict[st
         return spread
 
     arrays = {}
-    for name in list(solved[0]):
-        parts = [part for piece in solved for part in piece.pop(name)]
-        parts = [parts[index] for index in order]
-        array = np.concatenate(parts)
+    for name in sorted(solved[0]):
+        parts = dict(enumerate(part for piece in solved for part in piece.pop(name)))
+        sizes = [len(parts[index]) for index in order]
+        array = np.empty(sum(sizes), parts[0].dtype)
+        for index, start, size in zip(order, offsets(sizes).tolist(), sizes, strict=False):
+            array[start : start + size] = parts.pop(index)  # freed as we go: a table can be gigabytes
         if name == "reach":
             array = _compact(array)
-            arrays["reach.start"] = _compact(offsets(by_node([len(part) for part in parts])))
+            arrays["reach.start"] = _compact(offsets(by_node(sizes)))
         elif name.endswith(".start"):
             array = _compact(offsets(by_node(array) if name.endswith(".1.start") else array))
         arrays[name] = array
     return arrays
+
+
+def _check_kernel(job: Job, world: World, table: Table) -> str:
+    """A short verify. Where no full group's MDP was small enough, also check a shorter horizon's."""
+
+    def check(table: Table) -> Report:
+        report = check_samples(table, _CHECK_SAMPLES, 0, _CHECK_STATES, job.progress)
+        if report.mismatches:
+            raise ShieldError(
+                f"{job.source}: no table was written, because the kernel and Storm disagree, "
+                f"which is a bug in shieldc: {report.mismatches[0]}"
+            )
+        return report
+
+    report = check(table)
+    summary = f"{report.exact} states exactly, {report.bounded} within bounds"
+    if report.largest_exact < world.joint and world.horizon > _CHECK_HORIZON:
+        nodes = np.flatnonzero(world.decides)
+        few = np.isin(np.arange(len(world.arena)), nodes[:: max(1, len(nodes) // _CHECK_SAMPLES)])
+        quiet = Job(
+            job.spec,
+            job.source,
+            no_progress,
+            resources=replace(job.resources, workers=1, scheduler=None, keep=None),
+        )
+        short = check(_solve(quiet, replace(world, horizon=_CHECK_HORIZON, decides=few))[0])
+        summary += f"; at horizon {_CHECK_HORIZON}, {short.exact} exactly"
+    return summary
+
+
+def _warnings(world: World, table: Table) -> list[str]:
+    alone = table.arrays["risk.0.risk"]
+    widths = np.diff(table.arrays["action.start"].astype(np.int64))[world.decides]
+    hopeless = np.count_nonzero(np.minimum.reduceat(alone, offsets(widths)[:-1]) == 1)
+    if hopeless and world.goal_mode == "mask":
+        return [
+            f"from {hopeless:,} of {len(widths):,} places no goal can be reached within the horizon, so every "
+            'risk there is 1 and no action is blocked; raise the horizon or use goal_mode = "guide"'
+        ]
+    if not world.hazards.any() and not world.goal.any() and not any(kind.count for kind in world.kinds):
+        return ["there is no adversary and no hazard, so nothing is unsafe"]
+    return []
 
 
 def _example(world: World, source: Map) -> dict[str, Any]:

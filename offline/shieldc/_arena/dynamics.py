@@ -1,6 +1,7 @@
 """A world's moves as arrays: the avatar's choices, and the adversaries' states and successors."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,7 @@ class Adversaries:
         exists[:, :, 1:] = headed[:, None] & (arena.entries != NONE)[:, None, :]
         self.node, self.kind, heading = np.nonzero(exists)
         self.heading = heading - 1
+        self.dtype = np.min_scalar_type(len(self.node))  # of a state's number in the table
         self.first_state = offsets(np.bincount(self.node))  # [node]
         numbers = np.cumsum(exists).reshape(exists.shape) - 1
         # A heading that no move produces rules out no exit, just like no heading.
@@ -115,6 +117,11 @@ class Dynamics:
         self.avatar = Avatar(world)
         self.adversaries = Adversaries(world)
         self._step = world.arena.adjacency + sparse.eye_array(len(world.arena), dtype=bool, format="csr")
+
+    def with_horizon(self, horizon: int) -> "Dynamics":
+        other = copy(self)
+        other.world = replace(self.world, horizon=horizon)
+        return other
 
     def reach(self, nodes: NDArray[Any]) -> Any:
         """Sparse [index into `nodes`, node]: an adversary there could meet an avatar here in time."""

@@ -16,11 +16,10 @@ from shieldc._arena import kernel
 from shieldc._arena.dynamics import Objective, spans
 from shieldc._arena.piece import Piece
 from shieldc._job import Progress
-
-# For each size from 2 up: [group, member] ascending adversary states, and [group, choice] risks.
-Groups = list[tuple[NDArray[Any], NDArray[np.float64]]]
+from shieldc._rounding import narrow
 
 _NOBODY = np.array([-1])
+_CHUNK = 1 << 17  # states whose chances are worked out at once
 
 
 class Terms(NamedTuple):
@@ -35,12 +34,21 @@ class Terms(NamedTuple):
         return cls(_NOBODY, np.zeros(1, np.int64), np.array([risk]))
 
 
+class Groups(NamedTuple):
+    """One node's groups of two or more: those riskier than their parts, and the pairs that begin them."""
+
+    states: NDArray[np.int64]  # the members of any group, ascending
+    # For each size from 2 up, in the table's order: how many groups extend each group of the
+    # size before, each group's last member, and [group, choice] its risks.
+    levels: list[tuple[NDArray[Any], NDArray[Any], NDArray[np.float32]]]
+
+
 def solve_groups(
     piece: Piece, objective: Objective, threads: int, hold: Callable[[int], None], progress: Progress
 ) -> Iterator[Groups]:
-    """The groups to store for each core node in turn. `hold` is told the bytes in use, and may raise."""
+    """The groups for each core node in turn. `hold` is told the bytes in use, and may raise."""
     solver = _Solver(piece, objective)
-    horizon = piece.dynamics.world.horizon
+    horizon, core = piece.dynamics.world.horizon, piece.core.tolist()
     with ThreadPoolExecutor(threads) as pool:
         moved: dict[int, Terms] = {}
         for rounds in range(1, horizon + 1):
@@ -53,7 +61,13 @@ def solve_groups(
                 held += 2 * terms.keys.nbytes
                 hold(held)
         del step
-        yield from _in_order(pool, threads, partial(solver.groups, moved), piece.core.tolist())
+        last_use = {end: place for place in core for end in solver.ends[place][0]}
+        for done, groups in enumerate(_in_order(pool, threads, partial(solver.groups, moved), core)):
+            progress(f"{objective.layer}: groups of {objective.joint}, by place", done, len(core))
+            for end in solver.ends[core[done]][0]:
+                if last_use[end] == core[done]:
+                    del moved[end]
+            yield groups
 
 
 def _in_order(
@@ -87,9 +101,12 @@ class _Solver:
         wanted = self._real[states] & (adversaries.node[states] != piece.nodes[places])
         places, states = places[wanted], states[wanted]
         cuts = np.searchsorted(places, np.arange(1, len(piece)))
-        self._near = np.split(states, cuts)
-        self._chances = np.split(adversaries.chances(states, piece.nodes[places]), cuts)
-        self._ends = [self._moves_from(place) for place in range(len(piece))]
+        chances = np.empty((len(states), adversaries.successor.shape[1]))
+        for first in range(0, len(states), _CHUNK):
+            chunk = slice(first, first + _CHUNK)
+            chances[chunk] = adversaries.chances(states[chunk], piece.nodes[places[chunk]])
+        self._near, self._chances = np.split(states, cuts), np.split(chances, cuts)
+        self.ends = [self._moves_from(place) for place in range(len(piece))]
 
     def _moves_from(self, place: int) -> tuple[list[int], NDArray[np.float64]]:
         """Where the avatar's choices can end, and [choice, end] their chances."""
@@ -120,15 +137,23 @@ class _Solver:
     def groups(self, moved: dict[int, Terms], place: int) -> Groups:
         joint = self._objective.joint
         states, keys, risks = self._evaluate(moved, place, least=False)
-        keep = kernel.worth_storing(keys, risks, len(states), joint, self._piece.dynamics.world.slip > 0)
-        keys, risks = keys[keep], risks[keep]
-        members = states[keys[:, None] >> kernel.BITS * np.arange(2, -1, -1) & kernel.MASK]
-        pairs = np.searchsorted(keys, 1 << 2 * kernel.BITS)
-        return [(members[:pairs, 1:], risks[:pairs]), (members[pairs:], risks[pairs:])][: joint - 1]
+        keep, used = kernel.worth_storing(
+            keys, risks, len(states), joint, self._piece.dynamics.world.slip > 0
+        )
+        keys, risks = keys[keep], narrow(risks.compress(keep, axis=0))
+        members = states.astype(self._piece.dynamics.adversaries.dtype)[keys & kernel.MASK]
+        pairs = int(np.searchsorted(keys, 1 << 2 * kernel.BITS))
+        parents, levels = np.flatnonzero(used), []
+        for level in (slice(pairs), slice(pairs, None))[: joint - 1]:
+            # Without its last member, a group's key is its parent's.
+            first_child = np.searchsorted(keys[level], parents << kernel.BITS)
+            levels.append((np.diff(first_child, append=len(keys[level])), members[level], risks[level]))
+            parents = keys[level]
+        return Groups(states[used], levels)
 
     def _evaluate(self, moved: dict[int, Terms], place: int, least: bool) -> tuple[Any, Any, Any]:
         if moved:
-            ends, moves = self._ends[place]
+            ends, moves = self.ends[place]
             there, nodes = [moved[end] for end in ends], self._piece.nodes[[*ends, place]]
         else:  # no round is left: one choice that leads nowhere
             there, moves = [Terms.constant(float(self._objective.goal))], np.ones((1, 1))

@@ -271,10 +271,10 @@ def _together(a: Any, b: Any, slip: bool) -> Any:
 
 
 @_compiled
-def worth_storing(keys: Array, risks: Array, size: int, joint: int, slip: bool) -> Array:
-    """Which of `evaluate`'s groups are riskier than their parts combined, or begin such a group."""
+def worth_storing(keys: Array, risks: Array, size: int, joint: int, slip: bool) -> tuple[Array, Array]:
+    """Which of `evaluate`'s groups are riskier than their parts, or begin one that is; and their members."""
     entry_of = np.empty((size if joint == 3 else 1, size), np.int64)
-    keep = np.zeros(len(keys), np.bool_)
+    keep, used = np.zeros(len(keys), np.bool_), np.zeros(size, np.bool_)
     for entry in range(len(keys)):
         i, j, k = _unpack(keys[entry])
         if i == 0 and j < len(entry_of):
@@ -292,6 +292,8 @@ def worth_storing(keys: Array, risks: Array, size: int, joint: int, slip: bool) 
                 )
             if risks[entry, choice] > apart * _SURPLUS:
                 keep[entry] = True
-        if i and keep[entry]:
-            keep[entry_of[i, j]] = True
-    return keep
+        if keep[entry]:
+            used[j] = used[k] = True
+            if i:
+                keep[entry_of[i, j]] = used[i] = True
+    return keep, used

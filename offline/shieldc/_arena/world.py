@@ -77,6 +77,10 @@ class World:
             )
         goal_mode = shield.goal_mode if goal.any() else None
         decides &= ~hazards & ~(goal & (goal_mode == "mask"))
+        if not decides.any():
+            raise InputError(
+                f"{job.source}: [arena] no place would be shielded: decide_at leaves none that is not a hazard or a goal"
+            )
 
         blocks = job.spec.adversary or [AdversarySection()]
         kinds = []
@@ -126,6 +130,10 @@ class World:
             "slip": self.slip,
             "wait": self.wait,
             "joint": self.joint,
+            "horizon": self.horizon,
+            "goal": self.goal_mode,
+            "worst_case": self.worst_case,
+            "actions": list(arena.names),
         }
         arrays |= {"exits": arena.exits, "exit_names": arena.exit_names, "entries": arena.entries}
         arrays["flags"] = (self.hazards * HAZARD + self.goal * GOAL + self.decides * SHIELDED).astype(

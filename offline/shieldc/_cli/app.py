@@ -11,6 +11,7 @@ from shieldc._cli.init import init
 from shieldc._cli.inspect import inspect
 from shieldc._cli.learn import learn
 from shieldc._cli.plot import plot
+from shieldc._cli.verify import verify
 from shieldd._version import __version__
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(init)
 app.command()(compile)
 app.command()(learn)
+app.command()(verify)
 app.command()(audit)
 app.command()(inspect)
 app.command()(explain)

@@ -1,10 +1,13 @@
 """Checking an MDP that is given as arrays."""
 
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import stormpy
 from numpy.typing import NDArray
+
+_ONE_AT_A_TIME = Lock()  # Storm has global state, and a Dask worker runs pieces in threads
 
 
 def _build(
@@ -29,7 +32,8 @@ def _build(
 
 
 def _check(model: Any, formula: str) -> NDArray[np.float64]:
-    return np.array(stormpy.model_checking(model, stormpy.parse_property(formula)).get_value_vector())
+    with _ONE_AT_A_TIME:
+        return np.array(stormpy.model_checking(model, stormpy.parse_property(formula)).get_value_vector())
 
 
 def expected_cost(
@@ -45,8 +49,8 @@ def expected_cost(
 
 
 def reach_chance(
-    moves: Any, first_choice: NDArray[Any], target: int, steps: int, most: bool
+    moves: Any, first_choice: NDArray[Any], targets: list[int], steps: int, most: bool
 ) -> NDArray[np.float64]:
-    """For every state, the least (or most) chance of reaching the state `target` within `steps`."""
-    model = _build(moves, first_choice, {"target": [target]}, {})
+    """For every state, the least (or most) chance of reaching one of `targets` within `steps`."""
+    model = _build(moves, first_choice, {"target": targets}, {})
     return _check(model, f'P{"max" if most else "min"}=? [F<={steps} "target"]')

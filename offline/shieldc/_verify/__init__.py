@@ -1,0 +1,1 @@
+"""Rechecking an arena table with Storm, by code that shares no transition logic with the compiler."""
