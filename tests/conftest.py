@@ -25,3 +25,11 @@ def maze_table(tmp_path_factory):
     path = tmp_path_factory.mktemp("tables") / "maze.shield"
     shieldc.compile(ROOT / "examples/maze.toml", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def vector_tables(tmp_path_factory):
+    """A folder with a small table of every kind: those of proto/vectors."""
+    from tests.tables import compile_vector_tables
+
+    return compile_vector_tables(tmp_path_factory.mktemp("vectors"))

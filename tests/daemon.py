@@ -9,6 +9,7 @@ import time
 import urllib.request
 from pathlib import Path
 
+import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
 SHIELDD = (sys.executable, "-m", "shieldd")
@@ -72,6 +73,14 @@ class Daemon:
             return self.process.wait(30)
         finally:
             self.process.kill()
+
+    def socket(self, kind=zmq.DEALER, endpoint=None, **options):
+        """A bare connection, for what `Client` would not send."""
+        socket = zmq.Context.instance().socket(kind)
+        for name, value in ({"linger": 0, "sndtimeo": 30_000, "rcvtimeo": 30_000} | options).items():
+            setattr(socket, name, value)
+        socket.connect(endpoint or self.endpoint)
+        return socket
 
     @property
     def log(self):

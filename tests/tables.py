@@ -1,10 +1,27 @@
-"""Model tables written from given risks, without the compiler, so that a test knows every answer."""
+"""Tables whose every answer is known: written from given risks, or specified in proto/vectors."""
+
+import json
+from pathlib import Path
 
 import numpy as np
 
 from shieldd._table import write_table
 
 ACTIONS = ["left", "right", "wait"]
+VECTORS = Path(__file__).parent.parent / "proto/vectors"
+
+
+def golden_vectors():
+    vectors = json.loads((VECTORS / "vectors.json").read_text())
+    return [vector | {"request_bytes": bytes.fromhex(vector["request_hex"])} for vector in vectors]
+
+
+def compile_vector_tables(folder):
+    import shieldc
+
+    for spec in VECTORS.glob("*.toml"):
+        shieldc.compile(spec, folder / f"{spec.stem}.shield")
+    return folder
 
 
 def risk_table(risks, worst=None, **header):

@@ -1,0 +1,44 @@
+"""Runs one target under atheris, from the golden vectors. A crashing input is saved in build/fuzz."""
+
+import argparse
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["shieldd"]):
+    from fuzz.checks import check_request, check_table
+    from shieldd._decider import Decider
+    from shieldd._handler import Handler
+
+from tests.tables import compile_vector_tables, golden_vectors
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m fuzz")
+    parser.add_argument("target", choices=("handler", "table"))
+    parser.add_argument("--runs", type=int, default=1_000_000)
+    args = parser.parse_args()
+    findings = Path("build/fuzz")
+    findings.mkdir(parents=True, exist_ok=True)
+    corpus = Path(tempfile.mkdtemp(prefix=f"{args.target}-", dir=findings))
+    with ProcessPoolExecutor(1) as compiler:  # keeps Storm out of the fuzzed process
+        compiler.submit(compile_vector_tables, corpus).result()
+    check = check_table
+    if args.target == "handler":
+        tables = sorted(corpus.iterdir())
+        check = partial(check_request, Handler({path.stem: Decider.load(path) for path in tables}))
+        for path in tables:
+            path.unlink()
+        for number, vector in enumerate(golden_vectors()):
+            (corpus / str(number)).write_bytes(vector["request_bytes"])
+    flags = [f"-runs={args.runs}", "-seed=1", "-timeout=10", f"-artifact_prefix={findings}/"]
+    atheris.Setup([sys.argv[0], *flags, str(corpus)], lambda data: check(data) and None)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from shieldd import _rule
+from shieldd._rule import TIE, allow, allow_packed, weaken
+from shieldd._settings import DEFAULTS
+
+# Risks, worst-case risks, the rule, the allowed actions, and whether they are a fallback.
+CASES = [
+    ([0.2, 0.1, 0.4], None, {}, [1], False),
+    ([0.0, 0.0, 1e-30], None, {}, [0, 1], False),
+    ([0.0, 1e-30], None, {"delta": 0.01}, [0], False),
+    ([0.1, 0.2, 0.21], None, {"delta": 0.5}, [0, 1], False),
+    ([0.0, 0.1, 0.11], None, {"slack": 0.1}, [0, 1], False),
+    ([0.3, 0.1 + 0.2, 0.3000002, 0.300001], None, {}, [0, 1, 2], False),
+    ([0.1, 0.2, 0.3], None, {"delta": 0, "max_risk": 0.2}, [0, 1], False),
+    ([0.0, 0.2], None, {"delta": 0, "max_risk": 0}, [0], False),
+    ([0.5, 0.3, 0.3000001], None, {"max_risk": 0.2}, [1, 2], True),
+    ([0.0, 0.0], [0.0, 0.5], {"guarantee": 0}, [0], False),
+    ([0.0, 0.0, 0.0], [0.1, 0.2, 0.3], {"guarantee": 0.2}, [0, 1], False),
+    ([0.0, 0.1, 0.2], [0.9, 0.2, 0.2], {"guarantee": 0.2}, [1], True),
+    ([0.1, 0.0], [0.5, 0.9], {"guarantee": 0.2}, [1], True),
+]
+# Delta, slack and steps without progress, then delta and slack, for the default schedule.
+WEAKENINGS = [
+    (1, 0, 9, 1, 0),
+    (1, 0, 10, 0.9, 0.01),
+    (1, 0, 39, 0.7, 0.03),
+    (1, 0, 10**6, 0.5, 0.1),
+    (0.2, 0.3, 10**6, 0.2, 0.3),
+]
+
+chances = st.sampled_from([0.0, 1.0, 0.5, 1e-30]) | st.floats(0, 1)
+rows = st.lists(chances, min_size=1, max_size=6)
+rules = st.fixed_dictionaries(dict.fromkeys(("delta", "slack", "max_risk", "guarantee"), chances))
+
+
+def check_cases(module):
+    for risks, worst, rule, allowed, fallback in CASES:
+        assert module.allow(risks, worst, DEFAULTS | rule) == (allowed, fallback)
+        row, worst_row = np.array([[*risks, np.nan]]), worst and np.array([[*worst, 0]])
+        mask, fell_back = module.allow_packed(row, worst_row, DEFAULTS | rule)
+        assert (np.flatnonzero(mask).tolist(), fell_back[0]) == (allowed, fallback)
+    for delta, slack, stalled, *weakened in WEAKENINGS:
+        assert module.weaken(DEFAULTS | {"delta": delta, "slack": slack}, stalled) == pytest.approx(weakened)
+
+
+def test_worked_cases():
+    check_cases(_rule)
+
+
+def test_the_worked_cases_take_every_branch(tmp_path):
+    coverage, data = [sys.executable, "-m", "coverage"], f"--data-file={tmp_path}/data"
+    script = tmp_path / "cases.py"
+    script.write_text(f"import runpy; runpy.run_path({__file__!r})['test_worked_cases']()")
+    subprocess.run([*coverage, "run", data, "--branch", f"--include={_rule.__file__}", script], check=True)
+    subprocess.run([*coverage, "report", data, "--show-missing", "--fail-under=100"], check=True)
+
+
+def mutants():
+    """The module with one comparison changed to another, or one `min` and `max` exchanged."""
+    tree = ast.parse(Path(_rule.__file__).read_text())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare):
+            field, (old,) = "ops", node.ops
+            identity = isinstance(old, ast.Is | ast.IsNot)
+            kinds = (ast.Is, ast.IsNot) if identity else (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
+            changes = [[kind()] for kind in kinds if not isinstance(old, kind)]
+        elif isinstance(node, ast.Name) and node.id in ("min", "max"):
+            field, changes = "id", ["max" if node.id == "min" else "min"]
+        elif isinstance(node, ast.Attribute) and node.attr in ("min", "fmin"):
+            field, changes = "attr", [node.attr.replace("min", "max")]
+        else:
+            continue
+        original = getattr(node, field)
+        for change in changes:
+            setattr(node, field, change)
+            namespace = {}
+            exec(compile(tree, "mutant", "exec"), namespace)
+            yield f"line {node.lineno}: {ast.unparse(node)}", SimpleNamespace(**namespace)
+        setattr(node, field, original)
+
+
+def test_every_mutant_fails_a_worked_case():
+    killed, survivors = 0, []
+    for name, module in mutants():
+        try:
+            check_cases(module)
+            survivors.append(name)
+        except (AssertionError, TypeError):
+            killed += 1
+    assert survivors == []
+    assert killed >= 40
+
+
+@given(rows, st.data(), rules)
+def test_allowed_is_never_empty_and_the_packed_rule_agrees(risks, data, rule):
+    worst = data.draw(st.none() | st.tuples(*[chances] * len(risks)))
+    allowed, fallback = allow(risks, worst, rule)
+    assert allowed
+    mask, fell_back = allow_packed(np.array([risks]), worst and np.array([worst]), rule)
+    assert (np.flatnonzero(mask).tolist(), fell_back[0]) == (allowed, fallback)
+
+
+@given(rows)
+def test_delta_0_blocks_nothing(risks):
+    assert allow(risks, None, DEFAULTS | {"delta": 0}) == (list(range(len(risks))), False)
+
+
+@given(st.lists(st.integers(0, 1000), min_size=1, max_size=6), st.sampled_from([1e-3, 1e-20]))
+def test_delta_1_keeps_just_the_safest(units, unit):
+    safest = [i for i, number in enumerate(units) if number == min(units)]
+    assert allow([number * unit for number in units], None, DEFAULTS) == (safest, False)
+
+
+@given(rows, rules, chances, chances)
+def test_a_lower_delta_or_more_slack_never_allows_less(risks, rule, delta, slack):
+    looser = rule | {"delta": min(rule["delta"], delta), "slack": max(rule["slack"], slack)}
+    assert set(allow(risks, None, rule)[0]) <= set(allow(risks, None, looser)[0])
+
+
+@given(rows, rules)
+def test_the_safest_action_is_allowed_and_only_a_fallback_exceeds_max_risk(risks, rule):
+    allowed, fallback = allow(risks, None, rule)
+    assert risks.index(min(risks)) in allowed
+    assert fallback == (min(risks) > rule["max_risk"] * TIE)
+    assert max(risks[i] for i in allowed) <= max(rule["max_risk"], min(risks)) * TIE
+
+
+@given(st.lists(st.tuples(chances, chances), min_size=1, max_size=6), rules)
+def test_the_guarantee_is_kept_whenever_an_action_keeps_it(actions, rule):
+    risks, worst = zip(*actions, strict=True)
+    allowed, fallback = allow(risks, worst, rule)
+    keeping = {i for i in range(len(worst)) if worst[i] <= rule["guarantee"] * TIE}
+    assert set(allowed) <= keeping if keeping else fallback
+
+
+@given(st.fixed_dictionaries(dict.fromkeys(DEFAULTS, chances)), st.integers(1, 20), st.integers(0, 500))
+def test_weakening_only_loosens_and_stops_at_its_bounds(settings, patience, stalled):
+    settings["patience"] = patience
+    assert weaken(settings, patience - 1) == (settings["delta"], settings["slack"])
+    (delta, slack), later = weaken(settings, stalled), weaken(settings, stalled + patience)
+    assert min(settings["delta"], settings["delta_floor"]) <= later[0] <= delta <= settings["delta"]
+    assert max(settings["slack"], settings["slack_ceiling"]) >= later[1] >= slack >= settings["slack"]
