@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Final, NamedTuple
@@ -17,6 +18,13 @@ from shieldd._errors import InputError, quote
 
 MAX_NAME: Final = 128  # characters
 MAX_FILE: Final = 64 << 20  # bytes
+
+# Other tools' ways to give a direction. We read none of them, so one that disagrees is an error.
+_MEANS_ONE_WAY: Final = {
+    **dict.fromkeys(("directed", "oneway", "one_way", "one-way"), True),
+    **dict.fromkeys(("bidirectional", "twoway", "two_way", "two-way"), False),
+}
+_TRUTHS: Final = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 class Junction(NamedTuple):
@@ -97,6 +105,7 @@ def _name(where: str, value: object) -> str:
 
 def _corridors(path: Path, index: Mapping[str, int], edges: Iterable[Edge]) -> list[_Corridor]:
     corridors: dict[frozenset[int], _Corridor] = {}
+    said_two_way: list[tuple[_Corridor, str]] = []
     for number, edge in enumerate(edges, 1):
         where = f"{path}: edge number {number} ({quote(edge.source)} to {quote(edge.target)})"
         ends = [_name(where, end) for end in (edge.source, edge.target)]
@@ -107,10 +116,15 @@ def _corridors(path: Path, index: Mapping[str, int], edges: Iterable[Edge]) -> l
         if start == end:
             raise InputError(f"{where}: a loop needs two nodes on its way; to stand still, set wait = true")
         attributes = _folded(edge.attributes)
-        if not edge.directed and str(attributes.get("oneway")).lower() in ("true", "yes", "1"):
-            raise InputError(f"{where}: it says oneway but is undirected; set directed to true on it")
         new = _Corridor(start, end, _length(where, attributes), not edge.directed)
         known = corridors.setdefault(frozenset((start, end)), new)
+        for key in filter(_MEANS_ONE_WAY.__contains__, attributes):
+            truth = _TRUTHS.get(str(attributes[key]).strip().lower())
+            says = f"{where}: it says {key} = {quote(attributes[key])}"
+            if truth == _MEANS_ONE_WAY[key] and not edge.directed:
+                raise InputError(f"{says} but is undirected; set `directed` to true on it")
+            if truth == (not _MEANS_ONE_WAY[key]):
+                said_two_way.append((known, says))
         if known is new:
             continue
         if known.two_way or new.two_way or known.start == start:
@@ -121,6 +135,9 @@ def _corridors(path: Path, index: Mapping[str, int], edges: Iterable[Edge]) -> l
                 "corridor; for separate lanes, put a node on one of them"
             )
         known.two_way = True
+    for corridor, says in said_two_way:
+        if not corridor.two_way:
+            raise InputError(f"{says} but no edge leads back; add one, or set `directed` to false on it")
     return list(corridors.values())
 
 
@@ -136,12 +153,17 @@ def _number(value: object) -> float:
         return np.nan
 
 
+@lru_cache
+def _resembles_length(key: str) -> bool:
+    return key in ("weight", "distance", "cost", "len") or bool(
+        difflib.get_close_matches(key, ["length"], 1, 0.8)
+    )
+
+
 def _length(where: str, attributes: Mapping[str, Any]) -> int:
     if "length" not in attributes:
         for key in attributes:
-            if key in ("weight", "distance", "cost", "len") or difflib.get_close_matches(
-                key, ["length"], 1, 0.8
-            ):
+            if _resembles_length(key):
                 raise InputError(f"{where}: it has {quote(key)} but no length; give its length in moves")
         return 1
     length = _number(attributes["length"])

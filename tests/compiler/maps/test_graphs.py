@@ -1,0 +1,162 @@
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from shieldc._maps.read import read_map
+from shieldc._spec import ArenaSection
+from shieldd import InputError
+
+
+def node_link(nodes, *edges, **keys):
+    """An edge is (source, target) or (source, target, attributes)."""
+    links = [{"source": edge[0], "target": edge[1], **dict(*edge[2:])} for edge in edges]
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    return json.dumps({"directed": True, "nodes": nodes, "edges": links, **keys})
+
+
+def graphml(body, keys="", default='edgedefault="directed"'):
+    return f'<graphml>{keys}<graph {default}><node id="a"/><node id="b"/>{body}</graph></graphml>'
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        path = tmp_path / ("roads.graphml" if text.startswith("<") else "roads.json")
+        path.write_bytes(text.encode(encoding))
+        return read_map(ArenaSection(map=str(path))).arena
+
+    return read
+
+
+def moves(arena):
+    """(place, action, next place) for every move."""
+    place = arena.geometry.place
+    return {
+        (str(place(node)), arena.names[arena.exit_names[node, slot]], str(place(arena.exits[node, slot])))
+        for node, slot in np.argwhere(arena.exits >= 0)
+    }
+
+
+def test_both_ways_share_a_corridor_and_actions_name_its_ends(read):
+    arena = read(node_link("abc", ("a", "b", {"length": 2}), ("b", "a", {"length": 2.0}), ("b", "c")))
+    middle = str(["a", "b", 1])
+    assert moves(arena) == {
+        ("a", "b", middle),
+        (middle, "b", "b"),
+        ("b", "a", middle),
+        (middle, "a", "a"),
+        ("b", "c", "c"),
+    }
+    assert arena.xy is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("form", ["links", "edges", "graphml"])
+def test_what_networkx_writes_keeps_its_distances(read, seed, form):
+    roads = nx.gnp_random_graph(8, 0.35, seed, directed=seed % 2 == 0)
+    for u, v, attributes in roads.edges(data=True):
+        attributes["length"] = 1 + (u * v + seed) % 4
+    text = (
+        "\n".join(nx.generate_graphml(roads))
+        if form == "graphml"
+        else json.dumps(nx.node_link_data(roads, edges=form))
+    )
+    arena = read(text)
+    steps = nx.from_scipy_sparse_array(arena.adjacency, create_using=nx.DiGraph)
+    for source, lengths in nx.all_pairs_dijkstra_path_length(roads, weight="length"):
+        found = nx.single_source_shortest_path_length(steps, source)
+        assert {node: length for node, length in found.items() if node < 8} == lengths
+    graph = arena.geometry
+    assert {(int(arena.entries[n, h]), int(n)) for n, h in np.argwhere(arena.entries >= 0)} == set(
+        steps.edges
+    )
+    for node, heading in np.argwhere(arena.entries >= 0).tolist():
+        assert graph.locate("0", [graph.entry(node, heading)])[1] == [(node, heading)]
+        back = arena.entries[node, heading]
+        if back in arena.exits[node]:  # turning back heads for the junction just left
+            assert arena.exit_names[node][arena.exits[node] == back] == graph.origins[node, heading]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_an_edge_may_differ_from_the_graphs_direction(read, encoding):
+    expected = {("a", "b", "b"), ("b", "a", "a"), ("b", "é", "é")}
+    assert moves(read(node_link("abé", ("a", "b", {"directed": False}), ("b", "é")), encoding)) == expected
+    body = '<node id="é"/><edge source="a" target="b" directed="false"/><edge source="b" target="é"/>'
+    assert moves(read('<?xml version="1.0" encoding="UTF-8"?>' + graphml(body), encoding)) == expected
+
+
+def test_other_tools_direction_marks_pass_where_they_agree(read):
+    both = [(*ends, {"oneway": False}) for ends in ("ab", "ba")]
+    assert len(moves(read(node_link("abc", *both, ("b", "c", {"oneway": True}))))) == 3
+
+
+def test_graphml_defaults_apply(read):
+    key = '<key id="d0" for="edge" attr.name="Length"><default>4</default></key>'
+    assert len(read(graphml('<edge source="a" target="b"/>', key))) == 5
+    assert len(read(graphml('<edge source="a" target="b"><data key="d0"> 2 </data></edge>', key))) == 3
+
+
+def test_positions_are_spread_along_corridors_with_y_downward(read):
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "pos": [3, 6]}]
+    assert read(node_link(nodes, ("b", "a", {"length": 3}))).xy.tolist() == [
+        [0, 0],
+        [3, -6],
+        [2, -4],
+        [1, -2],
+    ]
+
+
+def test_a_lone_node_still_has_a_column(read):
+    arena = read(node_link("a"))
+    assert arena.exits.tolist() == arena.entries.tolist() == [[-1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{", "not valid JSON"),
+        ("[" * 100_000, "not valid JSON"),
+        ('{"nodes": [], "nodes": []}', "'nodes' is given twice"),
+        ("[]", "not a node-link graph"),
+        (node_link("ab", links=[]), "not a node-link graph"),
+        (node_link(""), "no node"),
+        (node_link([{"name": "a"}]), "number 1: must be an object with id"),
+        (node_link("ab", ("a", "b"), directed=None), "is it one-way"),
+        (node_link([1, "1"]), "two nodes are named '1'"),
+        (node_link(["stay"]), "rename the node"),
+        (node_link([[0, 1]]), "a name is"),
+        (node_link(["\ud800"]), "a name is"),
+        (node_link("ab", ("a", "c")), "edge number 1 .* no node 'c'"),
+        (node_link("ab", ("a", "a")), "a loop"),
+        (node_link("ab", ("a", "b"), ("a", "b")), "edge number 2 .* already leads that way"),
+        (node_link("ab", ("a", "b"), ("b", "a"), ("b", "a")), "edge number 3 .* already leads that way"),
+        (node_link("ab", ("a", "b"), ("b", "a"), directed=False), "already leads that way"),
+        (node_link("ab", ("a", "b"), ("b", "a", {"length": 2})), "length 2, but 1 the other way"),
+        (node_link("ab", ("a", "b", {"oneway": True}), directed=False), "says oneway"),
+        (node_link("ab", ("a", "b", {"Directed": True}), directed=False), "says directed"),
+        (node_link("ab", ("a", "b", {"oneway": "no"})), "no edge leads back"),
+        (node_link("ab", ("a", "b", {"bidirectional": 1})), "no edge leads back"),
+        (node_link("ab", ("a", "b", {"lenght": 3})), "'lenght' but no length"),
+        (node_link("ab", ("a", "b", {"weight": 3})), "'weight' but no length"),
+        *(
+            (node_link("ab", ("a", "b", {"length": length})), "length is a whole number")
+            for length in (0, 2.5, True, None, "far", float("nan"), 10**12, 10**400)
+        ),
+        (node_link("abc", *((u, "c", {"length": 200_000}) for u in "ab")), "400,001 places"),
+        (node_link(range(18), *((0, n) for n in range(1, 18))), "17 exits and 0 entries"),
+        (node_link(range(18), *((n, 0) for n in range(1, 18))), "0 exits and 17 entries"),
+        (node_link([{"id": "a", "x": 0, "y": 0}, "b"]), "node 'b': x and y"),
+        ("<graphml>", "not valid XML"),
+        ('<!DOCTYPE g [<!ENTITY a "aaaa">]>' + graphml("&a;"), "XML entities"),
+        (graphml('<node id="c"><graph/></node>'), "2 <graph> elements"),
+        (graphml("<hyperedge/>"), "hyperedge"),
+        (graphml("<node/>"), "node number 3: a name is"),
+        (graphml('<edge source="a" target="b"/>', default=""), "is it one-way"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_bad_graphs_are_refused_by_place(read, text, message):
+    with pytest.raises(InputError, match=rf"roads\.\w+: .*{message}"):
+        read(text)
