@@ -16,7 +16,7 @@ def plot(
     state: question.State = None,
     heat: Annotated[bool, Option("--heat", help="Colour every place as if the avatar stood there.")] = False,
     around: Annotated[
-        int | None, Option(metavar="N", min=1, max=10_000, help="Show only N moves around the avatar.")
+        int | None, Option(metavar="N", min=1, max=10_000, help="Show about N moves around the avatar.")
     ] = None,
     map_file: Annotated[
         Path | None, Option("--map", metavar="YAML", help="The table's ROS map, to draw over its image.")

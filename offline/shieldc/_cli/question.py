@@ -12,7 +12,7 @@ from shieldd._errors import InputError
 TablePath = Annotated[Path, Argument(metavar="TABLE", help="A table from `shieldc compile`.")]
 State = Annotated[
     str | None,
-    Argument(metavar="[STATE]", help="JSON as in a request, or - to read it (default: the table's example)."),
+    Argument(metavar="STATE", help="JSON as in a request, or - to read it (default: the table's example)."),
 ]
 Delta = Annotated[float | None, Option(help="Rule: allow if delta * risk <= best + slack.")]
 Slack = Annotated[float | None, Option(help="Rule: see --delta.")]

@@ -19,7 +19,9 @@ def read_outline(text: str, suffix: str) -> tuple[list[str], list[str], dict[str
         variables = [v.expression_variable.name for v in every if not v.is_transient]
     else:
         program = parse_prism(text)
-        labels, variables = [label.name for label in program.labels], [v.name for v in program.variables]
+        labels = [label.name for label in program.labels]
+        # Storm counts constants among a program's variables.
+        variables = list({v.name for v in program.variables} - {c.name for c in program.constants})
     constants = {
         c.name: "true or false"
         if c.type.is_boolean
