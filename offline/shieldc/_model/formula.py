@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from operator import and_, or_
 from typing import Final, NoReturn
 
 import numpy as np
@@ -91,12 +92,10 @@ def atoms(formula: Formula) -> list[str]:
 
 def holds_where(condition: Formula, truth: Mapping[str, Flags], states: int) -> Flags:
     if isinstance(condition, Atom):
-        return truth[condition.text] == condition.holds
+        return truth[condition.text] if condition.holds else ~truth[condition.text]
     assert isinstance(condition, Junction)
     parts = (holds_where(part, truth, states) for part in condition.parts)
-    return reduce(
-        np.logical_and if condition.every else np.logical_or, parts, np.full(states, condition.every)
-    )
+    return reduce(and_ if condition.every else or_, parts, np.full(states, condition.every, np.bool_))
 
 
 def parse_condition(key: str, text: str) -> Formula:
@@ -184,7 +183,7 @@ class _Parser:
         if self._token in (*self._infix, *_CONNECTIVES):
             self.refuse(
                 "tools disagree on how far W, U and R reach; from column "
-                f"{self._matches[start].start() + 1}, put parentheses around their operands and around the whole"
+                f"{self._matches[start].start() + 1}, parenthesise their operands and the whole"
             )
         return formula
 

@@ -6,7 +6,6 @@ from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from shieldd._errors import InputError
 
@@ -23,7 +22,7 @@ Chances = NDArray[np.float64]
 class Transitions:
     """A row of `matrix` for each choice. State s has rows starts[s] to starts[s + 1], at least one."""
 
-    matrix: "csr_array[np.float64]"
+    matrix: Any  # a csr_array of chances
     starts: NDArray[np.int64]
 
     @property
@@ -46,6 +45,18 @@ class Transitions:
         return Transitions(
             self.matrix[np.flatnonzero(choices)], np.append(0, np.cumsum(choices))[self.starts]
         )
+
+    def without_waits(self) -> "Transitions":
+        """Each choice as if repeated until it leaves its state, which changes no unbounded chance.
+
+        A solver would divide by one minus the chance of staying, and lose the digits of a rare move.
+        """
+        matrix = self.matrix.copy()
+        sizes = np.diff(matrix.indptr)
+        matrix.data[(matrix.indices == np.repeat(self.owner, sizes)) & np.repeat(sizes > 1, sizes)] = 0
+        matrix.data /= np.repeat(matrix @ np.ones(self.states), sizes)
+        matrix.eliminate_zeros()
+        return Transitions(matrix, self.starts)
 
 
 @dataclass(frozen=True)
@@ -90,5 +101,6 @@ def normalise(mdp: Mdp) -> None:
         raise InputError(
             f"the probabilities of {mdp.show_choice(wrong[0])} sum to {sums[wrong[0]]:.10g}, not to 1"
         )
+    matrix.sum_duplicates()
     matrix.eliminate_zeros()
     matrix.data = np.maximum(matrix.data / np.repeat(sums, np.diff(matrix.indptr)), FLOOR)

@@ -103,6 +103,6 @@ def merge_twins(
             refuse(
                 model.owner[choice], f"{ours[copy, choice]:.9g}", f"{theirs[copy, choice]:.9g}", what, copy
             )
-        np.maximum.at(theirs, (slice(None), twin), ours)
+        np.maximum.at(theirs.T, twin, ours.T)
         merged[name] = theirs[:, twin].reshape(-1)
     return merged

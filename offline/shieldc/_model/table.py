@@ -72,7 +72,7 @@ def _arrays(solved: Solved) -> dict[str, NDArray[Any]]:
     choices = rows.choices[entries]
     sizes = np.diff(model.starts)[rows.states]
     status = solved.status.reshape(problem.copies, -1)[:, rows.states]
-    arrays = {
+    arrays: dict[str, NDArray[Any]] = {
         "keys": rows.keys,
         "status": status.reshape(-1),
         "action": _narrow(problem.mdp.action[choices]),

@@ -76,8 +76,8 @@ def run_in_child(
 
 
 def _take_child() -> subprocess.Popen[bytes]:
-    child: subprocess.Popen[bytes] | None
-    parent, child = vars(_idle).pop("child", (None, None))
+    kept: tuple[int, subprocess.Popen[bytes] | None] = vars(_idle).pop("child", (0, None))
+    parent, child = kept
     if child and parent == os.getpid():  # after a fork, it is the other process's
         if child.poll() is None:
             return child
@@ -120,7 +120,7 @@ def serve() -> None:
             reported = time.monotonic()
             _send(answers, ("progress", (stage, done, total)))
 
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         try:
             tempfile.tempdir, function, args, kwargs = pickle.load(sys.stdin.buffer)
             _send(answers, ("result", function(progress, *args, **kwargs)))

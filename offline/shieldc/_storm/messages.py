@@ -20,5 +20,7 @@ def refusing(about: str = "") -> Iterator[None]:
         text = re.sub(r"^\w+Exception: ", "", str(error))
         text = re.sub(r"Parsing error at (\d+):(\d+):", r"line \1, column \2:", text)
         text = re.sub(r"(?:in|while parsing) (?:file )?'?/\S+\.scratch'?,? ?", "", text)
+        if "not have a single initial state" in text:
+            text = "no state is initial; check `init`, and that initial values lie in their ranges"
         words = "".join(sign if sign.isprintable() else " " for sign in text).split()
         raise InputError(about + " ".join(word for word in words if word != "^")[:_LONGEST]) from None

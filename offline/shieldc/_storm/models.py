@@ -33,8 +33,6 @@ def read_model(
         truth = {atom: labels[_label(atom, key, sorted(labels))] for atom, key in atoms.items()}
     else:
         mdp, truth = _build(parse_jani(text) if suffix == ".jani" else parse_prism(text), constants, atoms)
-    if not len(mdp.initial):
-        raise InputError("the model has no initial state")
     normalise(mdp)
     return mdp, truth
 
@@ -61,6 +59,8 @@ def _build(
 
     export = Export.of(model)
     transitions, labels = export.transitions(), export.labels()
+    if not np.diff(transitions.starts).all() or transitions.starts[-1] != len(export.origins()):
+        raise InputError("the probabilities of a command sum to 0, not to 1")
     _, samples, origin = np.unique(export.origins(), return_index=True, return_inverse=True)
     origins = (_jani_origins if jani else _prism_origins)(model, samples.tolist())
     columns = export.valuations(skip=_transient(model.choice_origins.model) if jani else set())

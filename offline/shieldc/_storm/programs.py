@@ -45,6 +45,14 @@ def parse_prism(text: str) -> Any:
     # Storm cannot name some of these types, and takes intervals for plain probabilities until it builds.
     declared = _PRISM_TYPE.search(re.split(r"\bmodule\b", code)[0])
     require_mdp(declared[1] if declared else "interval" if re.search(r"(->|\+)\s*\[", code) else "mdp")
+    # Storm has no words for this mistake.
+    variables = set(re.findall(r"(\w+)\s*:\s*(?:\[|bool|int|clock)", code))
+    for update in re.finditer(r"\(\s*(\w+)\s*'", code):
+        if update[1] not in variables:
+            line = code.count("\n", 0, update.start()) + 1
+            raise InputError(f"line {line}: an update of {quote(update[1])}, which is no variable")
+    if not re.search(r"\b(mdp|nondeterministic)\b", code):  # PRISM's default
+        code = "mdp " + code
     with NamedTemporaryFile("w", suffix=".scratch") as file, refusing():
         print(code, file=file, flush=True)
         program = stormpy.parse_prism_program(file.name, prism_compatibility=True, simplify=False)

@@ -13,7 +13,8 @@ PRECISION: Final = 1e-10  # relative
 
 def reach(transitions: Transitions, target: Flags, most: bool, end: Flags | None = None) -> Chances:
     """The least chance, or the `most`, of ever being in `target` before being in `end`."""
-    model = to_storm(transitions, {"target": target, "end": np.zeros_like(target) if end is None else end})
+    end = np.zeros_like(target) if end is None else end
+    model = to_storm(transitions.without_waits(), {"target": target, "end": end})
     operator, path = "Pmax" if most else "Pmin", '[!"end" U "target"]'
     return _upper_bounds(model, f"{operator}=? {path}", _where(model, f"{operator}>0 {path}"))
 
@@ -22,7 +23,7 @@ def reach_within(transitions: Transitions, target: Flags, end: Flags, steps: int
     """The most chance of being in `target` within `steps`, and before being in `end`."""
     model = to_storm(transitions, {"target": target, "end": end})
     result = stormpy.model_checking(model, stormpy.parse_property(f'Pmax=? [!"end" U<={steps} "target"]'))
-    return np.minimum(result.get_value_vector(), 1)
+    return np.array(result.get_value_vector(), np.float64).clip(max=1)
 
 
 def most_miss(transitions: Transitions, unsafe: Flags, goal: Flags) -> Chances:
@@ -41,6 +42,7 @@ def least_miss(transitions: Transitions, unsafe: Flags, goal: Flags) -> Chances:
     model = to_storm(transitions, {"unsafe": unsafe, "goal": goal})
     won = _where(model, 'Pmax>=1 [!"unsafe" U "goal"]')
     lost = ~_where(model, 'Pmax>0 [!"unsafe" U "goal"]')
+    transitions = transitions.without_waits()
     model = to_storm(transitions, {"certain": won | lost})
     costs = (transitions.matrix @ lost.astype(np.float64)).tolist()
     model.add_reward_model("miss", stormpy.models.SparseRewardModel[float](None, costs))
@@ -65,4 +67,4 @@ def _upper_bounds(model: Any, formula: str, positive: Flags) -> Chances:
     bounds = np.array(result.get_value_vector()) * (1 + 2 * PRECISION)
     if result.has_upper_bounds():
         bounds = np.minimum(bounds, result.get_upper_bound_vector())
-    return np.clip(bounds, FLOOR, 1) * positive
+    return np.where(positive, bounds.clip(FLOOR, 1), 0.0)

@@ -70,7 +70,7 @@ class Export:
         (layout,) = self.index["valuations"]["states"]["classes"]
         values, end = {}, 0
         for field in layout["variables"]:
-            start, end = end, end + (field.get("padding") or field["type"]["size"])
+            start, end = end, end + (field["padding"] if "padding" in field else _bits(field["type"]))
             if "name" not in field or field["name"] in skip:
                 continue
             bits = np.zeros(self.states, np.uint64)
@@ -91,6 +91,11 @@ class Export:
     def _flags(self, name: str) -> Flags:
         packed = np.frombuffer(self.files[name], np.uint8)
         return np.unpackbits(packed, count=self.states, bitorder="little").view(np.bool_)
+
+
+def _bits(kind: dict[str, Any]) -> int:
+    """A field's size, which the index leaves out where it is the type's usual one."""
+    return int(kind.get("size", {"bool": 1, "rational": 128}.get(kind["type"], 64)))
 
 
 def to_storm(transitions: Transitions, labels: Mapping[str, Flags]) -> Any:

@@ -1,0 +1,1 @@
+"""How unsafe the worst controller can be behind a shield."""
