@@ -87,15 +87,15 @@ class _Joint:
         moves = avatar.moves[choices].tocoo()
         rows, chances, nodes, states = moves.row, moves.data, moves.col, states[owner[moves.row]]
         unsafe = world.hazards[nodes] | (adversaries.node[states] == nodes[:, None]).any(axis=1)
+        arrived = world.goal & (world.goal_mode == "mask")  # which ends the run before the adversaries move
         for column in range(states.shape[1]):
             options = adversaries.chances(states[:, column], nodes)
             before, slots = np.nonzero(options)
             rows, nodes, states, unsafe = rows[before], nodes[before], states[before], unsafe[before]
             chances = chances[before] * options[before, slots]
             states[:, column] = adversaries.successor[states[:, column], slots]
-            unsafe |= adversaries.node[states[:, column]] == nodes
-        arrived = world.goal[nodes] & (world.goal_mode == "mask")
-        following = np.select([unsafe, arrived], [_UNSAFE, _ARRIVED], self._encode(nodes, states))
+            unsafe |= (adversaries.node[states[:, column]] == nodes) & ~arrived[nodes]
+        following = np.select([unsafe, arrived[nodes]], [_UNSAFE, _ARRIVED], self._encode(nodes, states))
         return choices, rows, np.maximum(chances, FLOOR), following
 
     def explore(self, progress: Progress) -> tuple[Keys, Transitions, NDArray[Any]]:

@@ -116,6 +116,17 @@ def test_grid_arena(tmp_path, joint, delta, slip):
     assert audit_one(tmp_path / "room.shield", delta, 6, start)["worst_risk"] == pytest.approx(expected)
 
 
+def test_a_goal_in_the_mask_ends_the_run_before_the_adversaries_move(tmp_path):
+    (tmp_path / "hall.lay").write_text("%%%%%\n%P.G%\n%%%%%")
+    for mode, risk in (("mask", 0), ("guide", 1)):
+        shieldc.compile(
+            tmp_path / "hall.lay", tmp_path / "t.shield", goal=[[2, 1]], goal_mode=mode, workers=1
+        )
+        shield = Shield.load(tmp_path / "t.shield")
+        assert shield.filter(shield.info()["example"]).risk == {"east": risk}
+        assert audit_one(tmp_path / "t.shield")["worst_risk"] == risk
+
+
 def test_graph_arena_without_a_shield_is_at_its_worst_case(tmp_path):
     path = tmp_path / "taxi.shield"
     shieldc.compile(ROOT / "examples/taxi.toml", path, count=1, worst_case=True, horizon=12, workers=1)
