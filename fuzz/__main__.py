@@ -1,9 +1,12 @@
 """Runs one target under atheris, from the golden vectors. A crashing input is saved in build/fuzz."""
 
 import argparse
+import random
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +17,17 @@ with atheris.instrument_imports(include=["shieldd"]):
     from shieldd._decider import Decider
     from shieldd._handler import Handler
 
+from fuzz.mutate import change_request, change_table
+from shieldd._table import MALFORMED
 from tests.tables import compile_vector_tables, golden_vectors
+
+
+def mutate(change: Callable, data: bytes, max_size: int, seed: int) -> bytes:
+    rng = random.Random(seed)
+    if rng.random() < 0.5:
+        with suppress(*MALFORMED):
+            return change(data, rng)[:max_size]
+    return atheris.Mutate(data, max_size)
 
 
 def main() -> None:
@@ -27,16 +40,18 @@ def main() -> None:
     corpus = Path(tempfile.mkdtemp(prefix=f"{args.target}-", dir=findings))
     with ProcessPoolExecutor(1) as compiler:  # keeps Storm out of the fuzzed process
         compiler.submit(compile_vector_tables, corpus).result()
-    check = check_table
+    check, change = check_table, change_table
     if args.target == "handler":
         tables = sorted(corpus.iterdir())
         check = partial(check_request, Handler({path.stem: Decider.load(path) for path in tables}))
+        change = change_request
         for path in tables:
             path.unlink()
         for number, vector in enumerate(golden_vectors()):
             (corpus / str(number)).write_bytes(vector["request_bytes"])
     flags = [f"-runs={args.runs}", "-seed=1", "-timeout=10", f"-artifact_prefix={findings}/"]
-    atheris.Setup([sys.argv[0], *flags, str(corpus)], lambda data: check(data) and None)
+    flags += ["-max_len=8192", "-len_control=0", str(corpus)]
+    atheris.Setup([sys.argv[0], *flags], lambda data: check(data), custom_mutator=partial(mutate, change))
     atheris.Fuzz()
 
 

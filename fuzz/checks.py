@@ -27,15 +27,15 @@ def check_request(handler: Handler, request: bytes) -> dict:
     return reply
 
 
-def check_table(data: bytes) -> None:
-    """The table is refused, or it answers soundly. Its length and digest are mended, to get past them."""
+def check_table(data: bytes) -> bool:
+    """Whether the table loads; if so, it answers soundly. Its length and digest are mended first."""
     if len(data) >= 56:
         data = data[:16] + struct.pack("<Q", len(data)) + data[24:-32]
         data += hashlib.sha256(data).digest()
     try:
         handler = Handler({"t": Decider(decode_table(data, "t"), "t")})
     except InputError:
-        return
+        return False
     info = check_request(handler, msgpack.packb({"op": "info"}))["shields"]["t"]
     states, rows = _probes(info)
     options = {"monitor": 0} if info["monitor"] else {}
@@ -44,6 +44,7 @@ def check_table(data: bytes) -> None:
     for row in rows:
         packed = struct.pack(f"<{len(row)}i", *row)
         check_request(handler, msgpack.packb({"op": "filter_batch", "packed": packed, "columns": len(row)}))
+    return True
 
 
 def _probes(info: dict) -> tuple[list, list[list[int]]]:

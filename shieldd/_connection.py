@@ -27,6 +27,7 @@ KeyFile = str | PathLike[str] | None
 _RECONNECT_MS: Final = 20
 _REDIAL_SECONDS: Final = 1.0  # of silence; TCP does not notice a peer that lost power
 _MAX_TIMEOUT: Final = 86_400
+_DECISION_KEYS: Final = frozenset({"status", "allowed", "risk", "exact", "table", "rule"})
 # Plain integers: arithmetic on pyzmq's enums costs a microsecond.
 _EVENTS, _POLLIN, _POLLOUT, _DONTWAIT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.POLLOUT), int(zmq.DONTWAIT)
 
@@ -117,13 +118,10 @@ class Connection:
             if not socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
                 yield self._fd
                 continue
-            reply = self._decode(socket.recv())
+            reply = self._decode(socket.recv(), request["op"])
             self._unanswered_since = math.inf
-            if reply["ok"] and reply.get("id") == self._id:
+            if reply is not None:
                 return reply
-            # The daemon cannot echo the id of a request that it could not decode.
-            if not reply["ok"] and reply.get("id", self._id) == self._id:
-                raise RequestError(reply["error"]["code"], reply["error"]["message"])
         raise self.timed_out("the request was sent")
 
     def timed_out(self, detail: str) -> ShieldTimeout:
@@ -138,15 +136,22 @@ class Connection:
             raise RequestError("too_large", f"{len(data):,} bytes is over the limit of {MAX_REQUEST_BYTES:,}")
         return data
 
-    def _decode(self, data: bytes) -> dict[str, Any]:
+    def _decode(self, data: bytes, op: str) -> dict[str, Any] | None:
+        """The successful reply to the latest request, or None if this is the reply to another."""
         try:
-            reply = msgpack.unpackb(data)
-        except (ValueError, TypeError):
-            reply = None
-        if type(reply) is dict and (
-            reply.get("ok") is True or (reply.get("ok") is False and "error" in reply)
-        ):
-            return reply
+            reply: dict[str, Any] = msgpack.unpackb(data)
+            if reply["ok"] is True:
+                if reply.get("id") != self._id:
+                    return None
+                if op != "filter" or reply.keys() >= _DECISION_KEYS:
+                    return reply
+            # The daemon cannot echo the id of a request that it could not decode.
+            elif reply.get("id", self._id) == self._id:
+                raise RequestError(reply["error"]["code"], reply["error"]["message"])
+            else:
+                return None
+        except (ValueError, TypeError, KeyError):
+            pass
         raise ShieldError(f"{self._peer} does not answer as shieldd does; check the endpoint")
 
 

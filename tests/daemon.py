@@ -7,8 +7,11 @@ import sys
 import tempfile
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
+import msgpack
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -27,6 +30,28 @@ def wait_until(condition, seconds=30):
 def http_get(url):
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as response:
         return response.read().decode()
+
+
+def run_shieldd(*arguments):
+    return subprocess.run([*SHIELDD, *map(str, arguments)], capture_output=True, text=True, timeout=60)
+
+
+@contextmanager
+def scripted_daemon(reply):
+    """The endpoint of a stand-in that answers one request with `reply(its id)`."""
+
+    def answer():
+        if router.poll(2000):
+            sender, request = router.recv_multipart()
+            router.send_multipart([sender, reply(msgpack.unpackb(request)["id"])])
+
+    with zmq.Context.instance().socket(zmq.ROUTER) as router, ThreadPoolExecutor() as pool:
+        router.linger = 0
+        router.bind("tcp://127.0.0.1:0")
+        endpoint = router.last_endpoint.decode()
+        answering = pool.submit(answer)
+        yield endpoint
+        answering.result()
 
 
 class Daemon:

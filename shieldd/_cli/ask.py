@@ -37,9 +37,13 @@ def register(commands: Commands) -> None:
 
 def query(args: argparse.Namespace) -> int:
     """Ask the daemon about one state."""
-    given = None if args.state is None else _parse_state(args.state)
+    state = None if args.state is None else _parse_state(args.state)
     with connect(args) as client:
-        state = client.info()["example"] if args.state is None else given
+        if args.state is None:
+            info = client.info()
+            state = info["example"]
+            if info["monitor"] and args.monitor is None:  # the example is where an episode starts
+                args.monitor = 0
         decision = client.filter(state, args.action, **{key: vars(args)[key] for key in _OPTIONS})
     if args.json:
         print(json.dumps({key: value for key, value in asdict(decision).items() if value is not None}))

@@ -62,12 +62,16 @@ class _Server(socketserver.ThreadingTCPServer):
     def page(self, path: str) -> tuple[int, bytes]:
         if path == "/metrics":
             return 200, generate_latest(self._registry)
-        if path not in ("/healthz", "/readyz"):
-            return 404, b"try /metrics, /healthz or /readyz\n"
-        last_tick = self._loop.last_tick
-        if last_tick is None or self._loop.stopping:
-            return 200 if path == "/healthz" else 503, b"stopping\n" if last_tick else b"starting\n"
-        return (200, b"ok\n") if monotonic() - last_tick < _STUCK_SECONDS else (503, b"stuck\n")
+        if path in ("/healthz", "/readyz"):
+            return health(self._loop, path)
+        return 404, b"try /metrics, /healthz or /readyz\n"
+
+
+def health(loop: Loop, path: str) -> tuple[int, bytes]:
+    last_tick = loop.last_tick
+    if last_tick is None or loop.stopping:
+        return 200 if path == "/healthz" else 503, b"stopping\n" if loop.stopping else b"starting\n"
+    return (200, b"ok\n") if monotonic() - last_tick < _STUCK_SECONDS else (503, b"stuck\n")
 
 
 def export(address: Address, loop: Loop, collector: DaemonCollector) -> Address:

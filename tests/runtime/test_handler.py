@@ -1,9 +1,10 @@
+import random
+
 import msgpack
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from fuzz.checks import check_request, check_table
+from fuzz.mutate import change_request, change_table
 from shieldd._decider import Decider
 from shieldd._handler import MAX_BATCH, MAX_REQUEST_BYTES, Handler
 from tests.tables import golden_vectors, write_risks
@@ -81,43 +82,19 @@ def test_every_form_of_request_is_counted_alike(handler):
     assert sum(handler.counters.seconds.counts) == 3
 
 
-values = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.integers(-2, 8)
-    | st.integers(-(2**63), 2**64 - 1)
-    | st.floats()
-    | st.sampled_from(["east", "a", "hall", "filter", ""])
-    | st.binary(max_size=20),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["at", "from", "x"]), inner),
-    max_leaves=4,
-)
+def test_any_change_to_a_request_gets_a_sound_reply(vector_tables):
+    handler = Handler({path.stem: Decider.load(path) for path in vector_tables.glob("*.shield")})
+    requests, rng = (
+        [vector["request_bytes"] for vector in golden_vectors() if "request" in vector],
+        random.Random(0),
+    )
+    outcomes = {
+        check_request(handler, change_request(rng.choice(requests), rng))["ok"] for _ in range(10_000)
+    }
+    assert outcomes == {True, False}
 
 
-def changed(data, value):
-    """`value` with one part, at any depth, replaced."""
-    if isinstance(value, dict | list) and value and data.draw(st.integers(0, 5)):
-        key = data.draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
-        copy = value.copy()
-        copy[key] = changed(data, value[key])
-        return copy
-    return data.draw(values)
-
-
-@pytest.fixture(scope="module")
-def every_kind(vector_tables):
-    return Handler({path.stem: Decider.load(path) for path in vector_tables.glob("*.shield")})
-
-
-@settings(max_examples=500)
-@given(st.sampled_from([vector for vector in golden_vectors() if "request" in vector]), st.data())
-def test_any_change_to_a_request_gets_a_sound_reply(every_kind, vector, data):
-    check_request(every_kind, msgpack.packb(changed(data, msgpack.unpackb(vector["request_bytes"]))))
-
-
-@settings(max_examples=500)
-@given(st.data())
-def test_any_table_with_a_sound_digest_is_refused_or_gives_sound_replies(vector_tables, data):
-    content = bytearray(data.draw(st.sampled_from(sorted(vector_tables.glob("*.shield")))).read_bytes())
-    content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.sampled_from(b"\0\1\2\x7f\xff019"))
-    check_table(bytes(content))
+def test_any_table_with_a_sound_digest_is_refused_or_gives_sound_replies(vector_tables):
+    tables, rng = [path.read_bytes() for path in sorted(vector_tables.glob("*.shield"))], random.Random(0)
+    assert all(map(check_table, tables))
+    assert {check_table(change_table(rng.choice(tables), rng)) for _ in range(1500)} == {True, False}
