@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Final
 
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw, ImageFont
 from rich.text import Text
 
 from shieldd import Decision
@@ -18,6 +18,21 @@ _LEGEND: Final = {GREEN: "no risk", ORANGE: "risky, allowed", RED: "blocked"}
 _STEPS: Final = dict(zip(DIRECTIONS, STEPS, strict=True)) | {"stay": (0, 0)}
 _WIDTH: Final = 640  # pixels, for all but very large or small arenas
 _FINE: Final = 2  # shapes are drawn this much larger, then reduced, to smooth their edges
+
+
+def palette() -> Image.Image:
+    """Every color in a picture, with the shades between it and the floor that smooth edges need."""
+    floor = ImageColor.getrgb(_FLOOR)
+    image = Image.new("P", (1, 1))
+    image.putpalette(
+        [
+            dark + (light - dark) * step // 3
+            for color in (_WALL, _ITEM, _AVATAR, _ADVERSARY, GREY, *_LEGEND)
+            for step in range(4)
+            for dark, light in zip(floor, ImageColor.getrgb(color), strict=True)
+        ]
+    )
+    return image
 
 
 @dataclass(frozen=True)

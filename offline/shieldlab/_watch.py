@@ -16,7 +16,7 @@ from shieldd._files import write_atomically
 from shieldd._table import read_table
 from shieldlab._floor import Floor
 from shieldlab._learner import Learner
-from shieldlab._scene import Scene
+from shieldlab._scene import Scene, palette
 from shieldlab._study import Study, shielded
 
 _GIF_FRAMES: Final = 1000  # Pillow holds them all in memory
@@ -68,10 +68,9 @@ def show(scenes: Sequence[Scene], speed: float) -> None:
 
 
 def save_gif(scenes: Sequence[Scene], speed: float, path: Path) -> None:
-    # One palette for all frames lets each store only what changed. The legend holds every color.
-    palette = scenes[0].picture().quantize(32, Image.Quantize.FASTOCTREE)
+    colors = palette()  # one for all frames, so that each stores only what changed
     first, *rest = (
-        scene.picture().quantize(palette=palette, dither=Image.Dither.NONE) for scene in scenes[:_GIF_FRAMES]
+        scene.picture().quantize(palette=colors, dither=Image.Dither.NONE) for scene in scenes[:_GIF_FRAMES]
     )
     durations = [round(1000 / speed)] * len(rest) + [_LAST_FRAME_MS]
     gif = io.BytesIO()
