@@ -86,7 +86,8 @@ def _read_spec(source: Path, keys: dict[str, Any]) -> Spec:
         content = {"model": {"file": source.name}}
     else:
         raise InputError(
-            f"{source}: not a spec (.toml), a map ({', '.join(MAP_SUFFIXES)}) or a model ({', '.join(MODEL_SUFFIXES)})"
+            f"{source}: not a spec (.toml), a map ({', '.join(MAP_SUFFIXES)}) "
+            f"or a model ({', '.join(MODEL_SUFFIXES)})"
         )
     return parse_spec(
         with_keys(content, {key: _as_in_a_spec(key, keys[key], source) for key in keys}, source), source

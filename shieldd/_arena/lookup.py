@@ -39,7 +39,7 @@ class ArenaLookup:
         self._flags = table.array("flags", "u", nodes)
         self._action = table.array("action", "u", None)
         self._action_start = table.offsets("action.start", nodes, len(self._action))
-        widths = np.diff(self._action_start.astype(np.int64))
+        widths: NDArray[Any] = np.diff(self._action_start.astype(np.int64))
         require(widths.min() > 0 and self._action.max() < len(self._actions), "bad actions")
         owners = np.repeat(np.arange(nodes), widths)
         require(
@@ -111,7 +111,13 @@ class ArenaLookup:
 
         if flags & HAZARD:
             ones = (1.0,) * len(names)
-            return "unsafe", names, ones, True, Extras(self._worst and ones, self._miss and ones, None)
+            return (
+                "unsafe",
+                names,
+                ones,
+                True,
+                Extras(ones if self._worst else None, ones if self._miss else None, None),
+            )
         if not flags & SHIELDED:
             return "unshielded", names, (), False, None
         states.sort()
@@ -142,7 +148,8 @@ class ArenaLookup:
         else:
             raise RequestError(
                 "bad_request",
-                f"a state is a map of avatar and adversaries (or avatar_m and adversaries_m), not {quote(state)}",
+                "a state is a map of avatar and adversaries (or avatar_m and adversaries_m), "
+                f"not {quote(state)}",
             )
         if not (isinstance(adversaries, list | tuple) or getattr(adversaries, "ndim", 0) == 2):
             raise RequestError("bad_request", f"adversaries must be a list, not {quote(adversaries)}")
@@ -155,7 +162,8 @@ class ArenaLookup:
         if self._fixed not in (None, count):
             raise RequestError(
                 "bad_request",
-                f"this table takes {self._fixed} adversaries in the spec's order (nil if absent), not {count}",
+                f"this table takes {self._fixed} adversaries in the spec's order (nil if absent), "
+                f"not {count}",
             )
 
     def find_packed(self, rows: NDArray[np.int64]) -> PackedFound:
@@ -207,4 +215,4 @@ class ArenaLookup:
     def _within_reach(self, nodes: NDArray[Any], places: NDArray[Any]) -> NDArray[np.bool_]:
         first, end = (self._reach_start[nodes + step, None].astype(np.int64) for step in (0, 1))
         last = last_at_most(self._reach, first, end, places)
-        return (last >= 0) & (last & 1 == 0)
+        return np.asarray((last >= 0) & (last & 1 == 0))

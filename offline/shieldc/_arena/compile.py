@@ -121,8 +121,8 @@ def _warnings(world: World, table: Table) -> list[str]:
     hopeless = np.count_nonzero(np.minimum.reduceat(alone, offsets(widths)[:-1]) == 1)
     if hopeless and world.goal_mode == "mask":
         return [
-            f"from {hopeless:,} of {len(widths):,} places no goal can be reached within the horizon, so every "
-            'risk there is 1 and no action is blocked; raise the horizon or use goal_mode = "guide"'
+            f"from {hopeless:,} of {len(widths):,} places no goal can be reached within the horizon, so "
+            'every risk there is 1 and nothing is blocked; raise the horizon or use goal_mode = "guide"'
         ]
     if not world.hazards.any() and not world.goal.any() and not any(kind.count for kind in world.kinds):
         return ["there is no adversary and no hazard, so nothing is unsafe"]
@@ -134,6 +134,6 @@ def _example(world: World, source: Map) -> dict[str, Any]:
     starts = [node for node in source.marks.get("P", ()) if world.decides[node]]
     avatar = starts[0] if starts else int(np.argmax(world.decides))
     count = sum(kind.count for kind in world.kinds)
-    places = [*source.marks.get("G", ()), *range(len(world.arena) - 1, -1, -1)[: count + 1]]
+    places = [*source.marks.get("G", ()), *np.flatnonzero(~world.hazards)[::-1][: count + 1].tolist()]
     others = [world.arena.geometry.place(node) for node in places if node != avatar]
     return {"avatar": world.arena.geometry.place(avatar), "adversaries": (others + [None] * count)[:count]}

@@ -130,8 +130,10 @@ class _Solver:
         if not last:
             chances = chances * self._reached[near, None]
         successors = self._piece.dynamics.adversaries.successor[near]
-        rows, *moves = kernel.link(states, used, successors, chances)
-        terms = kernel.expect(keys[:count], risks.ravel()[:count], *moves, len(rows) + 1, joint)
+        rows, first, following, source, chance = kernel.link(states, used, successors, chances)
+        terms = kernel.expect(
+            keys[:count], risks.ravel()[:count], first, following, source, chance, len(rows) + 1, joint
+        )
         return Terms(np.concatenate([_NOBODY, near[rows]]), *terms)
 
     def groups(self, moved: dict[int, Terms], place: int) -> Groups:

@@ -27,7 +27,9 @@ def solve_pieces(job: Job, dynamics: Dynamics, cores: list[NDArray[Any]]) -> tup
     packed = workers.pack(dynamics.world)
     kept = None
     if resources.keep and len(cores) > 1:
-        kept = KeptPieces(resources.keep, hashlib.sha256(b"".join([packed, *cores])).hexdigest())
+        kept = KeptPieces(
+            resources.keep, hashlib.sha256(packed + b"".join(core.tobytes() for core in cores)).hexdigest()
+        )
     solved = {index: parts for index in range(len(cores)) if kept and (parts := kept.load(index))}
     resumed = len(solved)
     left = {index: core for index, core in enumerate(cores) if index not in solved}

@@ -43,7 +43,7 @@ def solve_piece(
 
             groups = solve_groups(piece, objective, threads, hold, progress)
         for alone, states, rows in _singles(piece, objective):
-            levels = []
+            levels: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = []
             if groups:
                 members, levels = next(groups)
                 # The daemon looks for groups only among adversaries that it found alone.

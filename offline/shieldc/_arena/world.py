@@ -79,14 +79,14 @@ class World:
         decides &= ~hazards & ~(goal & (goal_mode == "mask"))
         if not decides.any():
             raise InputError(
-                f"{job.source}: [arena] no place would be shielded: decide_at leaves none that is not a hazard or a goal"
+                f"{job.source}: [arena] decide_at leaves no place to shield, hazards and goals apart"
             )
 
         blocks = job.spec.adversary or [AdversarySection()]
         kinds = []
         for block in blocks:
             settings = _settings(block, arena, job)
-            if job.bare_map and "count" not in block.model_fields_set or job.spec.adversary is None:
+            if (job.bare_map and "count" not in block.model_fields_set) or job.spec.adversary is None:
                 settings["count"] = min(len(source.marks.get("G", ())), MAX_ADVERSARIES) or 1
             kinds.append(Kind.from_settings(settings, arena))
         joint = max(1, min(shield.joint, sum(kind.count for kind in kinds)))
@@ -157,7 +157,7 @@ def _settings(block: AdversarySection, arena: Arena, job: Job) -> dict[str, Any]
             raise InputError(f'{job.source}: [[adversary]] {key} only applies to behavior = "chase"')
     if block.behavior == "random":
         return settings
-    if not (job.source.parent / block.behavior).exists():
+    if not (job.source.parent / block.behavior).is_file():
         raise InputError(
             f'{job.source}: [[adversary]] behavior must be "chase", "random" or the path of a learned '
             f"behaviour, and there is no file {job.source.parent / block.behavior}"
