@@ -21,9 +21,9 @@ def readable(data):
 
 
 def promised(reply):
-    """Without the wording of messages, which is free to improve."""
+    """Without the wording of messages and the choice of example, which are free to change."""
     if isinstance(reply, dict):
-        return {key: promised(value) for key, value in reply.items() if key != "message"}
+        return {key: promised(value) for key, value in reply.items() if key not in ("message", "example")}
     return list(map(promised, reply)) if isinstance(reply, list) else reply
 
 
