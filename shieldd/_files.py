@@ -2,16 +2,18 @@
 
 import codecs
 import io
+import json
 import os
 import secrets
 import stat
 import tomllib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from shieldd._errors import InputError
+from shieldd._errors import InputError, quote
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -76,6 +78,22 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path, 16 << 20))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def read_json(path: Path, limit: int) -> Any:
+    try:
+        return json.loads(read_text(path, limit), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """`json` would keep the last of two equal keys without a word."""
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {quote(repeated)} appears twice in one object")
+    return content
 
 
 def write_atomically(path: Path, chunks: Iterable[bytes | memoryview]) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from shieldd._errors import RequestError, quote
 from shieldd._lookup import OK, STATUSES, UNSAFE, UNSHIELDED, Extras, Found, PackedFound
+from shieldd._runs import spans
 from shieldd._settings import count
 from shieldd._table import Table, require
 
@@ -41,14 +42,6 @@ def encode_keys(columns: Sequence[NDArray[Any]], ranges: Sequence[tuple[int, int
             word *= np.uint64((high - low + 1) % (1 << 64))
             word += (columns[digit].astype(np.int64) - low).view(np.uint64)
     return keys
-
-
-def spans(starts: NDArray[Any], rows: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The entries that the offsets `starts` give to `rows`: each one's place in `rows`, and its index."""
-    first = starts[rows].astype(np.int64)
-    sizes = starts[rows + 1].astype(np.int64) - first
-    owner = np.repeat(np.arange(len(rows)), sizes)
-    return owner, np.arange(len(owner)) + (first - (np.cumsum(sizes) - sizes))[owner]
 
 
 class ModelLookup:

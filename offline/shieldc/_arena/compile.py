@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shieldc._arena.dynamics import Dynamics, offsets
+from shieldc._arena.dynamics import Dynamics
 from shieldc._arena.piece import split
 from shieldc._arena.schedule import solve_pieces
 from shieldc._arena.solve import Parts
@@ -15,6 +15,7 @@ from shieldc._job import Compiled, Job, no_progress
 from shieldc._maps.map import Map
 from shieldc._verify.verify import Report, check_samples
 from shieldd._errors import ShieldError
+from shieldd._runs import offsets
 from shieldd._table import Table
 
 _CHECK_SAMPLES = 10

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from shieldc._arena.arena import NONE
 from shieldc._arena.world import World
+from shieldd._runs import offsets
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,6 @@ def objectives(world: World) -> list[Objective]:
     if world.goal_mode == "guide":
         found.append(Objective("miss", True, False, world.joint))
     return found
-
-
-def spans(starts: NDArray[Any], chosen: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Every index in the chosen runs of `starts`, each with its run's position in `chosen`."""
-    low = starts[chosen].astype(np.int64)
-    sizes = starts[chosen + 1] - low
-    owners = np.repeat(np.arange(len(chosen)), sizes)
-    return owners, np.arange(len(owners)) + np.repeat(low - (np.cumsum(sizes) - sizes), sizes)
-
-
-def offsets(sizes: Any) -> NDArray[np.int64]:
-    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
 
 
 class Avatar:

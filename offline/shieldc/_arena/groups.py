@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shieldc._arena import kernel
-from shieldc._arena.dynamics import Objective, spans
+from shieldc._arena.dynamics import Objective
 from shieldc._arena.piece import Piece
+from shieldc._arena.rounding import narrow
 from shieldc._job import Progress
-from shieldc._rounding import narrow
+from shieldd._runs import spans
 
 _NOBODY = np.array([-1])
 _CHUNK = 1 << 17  # states whose chances are worked out at once

@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from shieldc._arena.distance import depths
-from shieldc._arena.dynamics import Dynamics, Objective, offsets, spans
+from shieldc._arena.dynamics import Dynamics, Objective
 from shieldc._arena.world import World
+from shieldd._runs import offsets, spans
 
 PIECE_NODES = 1024
 

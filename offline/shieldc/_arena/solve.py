@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shieldc._arena.dynamics import Dynamics, Objective, objectives, offsets
+from shieldc._arena.dynamics import Dynamics, Objective, objectives
 from shieldc._arena.piece import Piece
+from shieldc._arena.rounding import narrow
 from shieldc._arena.singles import solve_singles
 from shieldc._job import Progress, no_progress
-from shieldc._rounding import narrow
+from shieldd._runs import offsets
 
 # An array's name -> its part for each core node, in the core's order.
 Parts = dict[str, list[NDArray[Any]]]

@@ -17,7 +17,7 @@ from shieldd._arena.grid import Grid
 from shieldd._decider import Decider
 from shieldd._errors import InputError
 from shieldd._lookup import STATUSES, PackedFound
-from shieldd._model import spans
+from shieldd._runs import spans
 
 MAX_TRANSITIONS: Final = 50_000_000
 _BATCH: Final = 1 << 14

@@ -1,6 +1,5 @@
 """`shieldc verify`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 from typer import Option
 
 from shieldc._cli.output import Json, progress, show
+from shieldc._cli.question import parse_state
 from shieldd._errors import InputError
 
 
@@ -46,10 +46,10 @@ def verify(
         rules = Rules(World.from_table(loaded))
     except MALFORMED as error:
         raise malformed(str(table), error) from None
-    try:
-        states = [json.loads(state)] if state else list(sampling.samples(loaded, rules, samples, seed))
-    except json.JSONDecodeError as error:
-        raise InputError(f"--state is not JSON: {error}") from None
+    if state:
+        states = [parse_state(state, loaded.header["example"])]
+    else:
+        states = list(sampling.samples(loaded, rules, samples, seed))
     with progress() as report_progress:
         report = check_states(loaded, rules, states, max_states, report_progress)
     if prism:

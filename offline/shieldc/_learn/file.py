@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from shieldd._errors import InputError, quote
-from shieldd._files import read_text, write_atomically
+from shieldd._files import read_json, write_atomically
 
 FORMAT: Final = "shieldd-behavior"
 VERSION: Final = 1
@@ -61,10 +61,7 @@ def first_problem(error: ValidationError) -> str:
 
 def read_behavior(path: Path) -> dict[str, Any]:
     """A behavior file's content, checked in form. `Learned` checks it against an arena."""
-    try:
-        content = json.loads(read_text(path, MAX_BYTES), object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}; `shieldc learn` writes behavior files") from None
+    content = read_json(path, MAX_BYTES)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: not a behavior file; `shieldc learn` writes them")
     if content.get("version") != VERSION:
@@ -86,12 +83,3 @@ def write_behavior(path: Path, behavior: BehaviorFile) -> None:
     if len(text) > MAX_BYTES:
         raise InputError(f"{path}: {len(behavior.counts):,} zones are too many; use compass or exits zones")
     write_atomically(path, [text.encode()])
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    content: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in content:
-            raise ValueError(f"{quote(key)} appears twice")
-        content[key] = value
-    return content

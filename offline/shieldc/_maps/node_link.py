@@ -1,20 +1,16 @@
 """Road graphs in node-link JSON, as NetworkX writes it."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from shieldc._maps.map import Map
 from shieldc._maps.roads import MAX_FILE, Edge, Junction, road_map
 from shieldd._errors import InputError, quote
-from shieldd._files import read_text
+from shieldd._files import read_json
 
 
 def read_node_link(path: Path) -> Map:
-    try:
-        graph = json.loads(read_text(path, MAX_FILE), object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
+    graph = read_json(path, MAX_FILE)
     if not isinstance(graph, dict) or "nodes" not in graph or ("edges" in graph) == ("links" in graph):
         raise InputError(f'{path}: not a node-link graph, which has "nodes" and either "edges" or "links"')
     junctions = [Junction(node["id"], node) for node in _items(path, graph, "nodes", "id")]
@@ -28,15 +24,6 @@ def read_node_link(path: Path) -> Map:
             )
         edges.append(Edge(edge["source"], edge["target"], directed, edge))
     return road_map(path, junctions, edges)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    content: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in content:
-            raise ValueError(f"the key {quote(key)} is given twice in one object")
-        content[key] = value
-    return content
 
 
 def _items(path: Path, graph: dict[str, Any], key: str, *needed: str) -> list[dict[str, Any]]:

@@ -10,7 +10,8 @@ from shieldc._model.mdp import Chances, Mdp, Variable
 from shieldc._model.problem import Problem
 from shieldd._errors import InputError, quote
 from shieldd._lookup import OK, STATUSES
-from shieldd._model import encode_keys, spans
+from shieldd._model import encode_keys
+from shieldd._runs import spans
 
 # Risks that are equal on paper differ by the solver's precision; this is just above it.
 _SAME: Final = 1 + 5e-10

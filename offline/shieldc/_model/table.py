@@ -13,8 +13,8 @@ from shieldc._model.rows import Rows, find_rows, merge_twins
 from shieldc._model.solve import solve
 from shieldc._spec import Spec
 from shieldd._lookup import OK, UNSAFE, UNSHIELDED
-from shieldd._model import spans
 from shieldd._rule import TIE
+from shieldd._runs import spans
 
 _DRIFT: Final = 1 + 1e-9  # what one step may add to a budget (proto/episodes.md)
 

@@ -118,7 +118,7 @@ def test_a_lone_node_still_has_a_column(read):
     [
         ("{", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
-        ('{"nodes": [], "nodes": []}', "'nodes' is given twice"),
+        ('{"nodes": [], "nodes": []}', "'nodes' appears twice"),
         ("[]", "not a node-link graph"),
         (node_link("ab", links=[]), "not a node-link graph"),
         (node_link(""), "no node"),
