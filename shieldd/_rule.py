@@ -5,7 +5,7 @@ The result is never empty, and no action over `guarantee` is in it while one und
 """
 
 from collections.abc import Sequence
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ def allow_packed(
     candidates = available if worst is None else available & (worst <= rule["guarantee"] * TIE)
     bound = (np.fmin.reduce(risks, axis=1, keepdims=True) + rule["slack"]) * TIE
     passed = candidates & (rule["delta"] * risks <= bound) & (risks <= rule["max_risk"] * TIE)
-    fallback = ~passed.any(axis=1, keepdims=True)
+    fallback: Any = ~passed.any(axis=1, keepdims=True)
     candidates = np.where(candidates.any(axis=1, keepdims=True), candidates, available)
     least = np.where(candidates, risks, np.inf).min(axis=1, keepdims=True) * TIE
     return np.where(fallback, candidates & (risks <= least), passed), fallback[:, 0]

@@ -49,6 +49,25 @@ def test_flags_mean_what_the_keys_of_a_spec_do(tmp_path):
     assert Shield.load("flags.shield").info()["rule"]["slack"] == 0.5
 
 
+def test_a_flag_may_be_spelt_as_in_a_spec():
+    spellings = (
+        ["--no-reverse", "--wait", "--decide-at", "crossings", "--worst-case"],
+        ["--reverse", "false", "--wait=True", "--decide_at=crossings", "--worst_case", "true"],
+    )
+    usual, spelt = (
+        run_shieldc("compile", "maze.lay", "-o", "a.shield", "--json", *flags) for flags in spellings
+    )
+    assert json.loads(usual.out)["table"] == json.loads(spelt.out)["table"]
+
+
+def test_constants_may_be_given_one_by_one(tmp_path):
+    model = "mdp const int N; const double p; module m s:[0..N]; [go] s<N -> p:(s'=N) + 1-p:true; endmodule"
+    (tmp_path / "m.prism").write_text(model)
+    flags = ["--constants", "N=2", "--constants", "p=0.25", "--unsafe", "s=N", "--horizon", 1]
+    assert run_shieldc("compile", "m.prism", "-o", "m.shield", *flags).status == 0
+    assert Shield.load("m.shield").filter({"s": 0}).risk == {"go": 0.25}
+
+
 def test_the_same_inputs_give_the_same_bytes_wherever_they_are(tmp_path):
     (tmp_path / "là bas").mkdir()
     shutil.copy("maze.lay", "là bas")

@@ -1,6 +1,6 @@
 """How much memory an arena's compile will take, found out in seconds.
 
-If the table would fit even with every group in reach stored, that is the answer. Otherwise a few
+If the work would fit even with every group in reach stored, that is the answer. Otherwise a few
 places are solved at short horizons, and the growth of their entries is carried on to the real one.
 """
 
@@ -16,7 +16,7 @@ from shieldc._arena.solve import solve_piece
 
 _SAMPLES = 6
 _HORIZONS = range(2, 13, 2)
-_ENOUGH = 50_000  # entries a place: the next horizon would take too long
+_ENOUGH = 200_000  # entries a place: the next horizon would take too long
 
 _PROCESS_BYTES = 250e6  # Python, Storm and Numba
 _REACH_BYTES = 16  # a pair of nodes in a sparse product
@@ -33,8 +33,8 @@ class Estimate(NamedTuple):
         return self.table + self.piece
 
 
-def estimate(dynamics: Dynamics, cores: list[NDArray[Any]], limit: float) -> Estimate:
-    """An upper bound where that is under `limit` bytes with room to spare; else a forecast."""
+def estimate(dynamics: Dynamics, cores: list[NDArray[Any]], limit: float, processes: int) -> Estimate:
+    """An upper bound if that lets all the `processes` run within `limit` bytes; else a forecast."""
     world = dynamics.world
     decided = np.concatenate(cores)
     sample = np.unique(decided[(np.arange(_SAMPLES) * 2 + 1) * len(decided) // (2 * _SAMPLES)])
@@ -57,8 +57,9 @@ def estimate(dynamics: Dynamics, cores: list[NDArray[Any]], limit: float) -> Est
         return Estimate(table, _PROCESS_BYTES + places * work)
 
     every = np.array([states**level / math.factorial(level) for level in range(1, world.joint + 1)])
-    if needs(every).total < limit / 2:
-        return needs(every)
+    most = needs(every)
+    if most.table + processes * most.piece < limit:
+        return most
     if needs(0 * every).total > limit:
         return needs(0 * every)
     return needs(np.minimum(every, _forecast(dynamics, sample)))

@@ -20,7 +20,8 @@ def solve_pieces(job: Job, dynamics: Dynamics, cores: list[NDArray[Any]]) -> tup
     """Each piece's parts, and how many of the pieces an earlier run had left."""
     resources, limit = job.resources, job.resources.memory * 1e9
     job.progress("estimating memory", 0, 0)
-    needed = estimate(dynamics, cores, limit)
+    threads = resources.workers or cpu_count()
+    needed = estimate(dynamics, cores, limit, min(threads, len(cores)))
     if needed.total > limit:
         raise _too_large(job, dynamics, f"would need about {needed.total / 1e9:,.2f} GB of memory, over")
 
@@ -34,7 +35,6 @@ def solve_pieces(job: Job, dynamics: Dynamics, cores: list[NDArray[Any]]) -> tup
     resumed = len(solved)
     left = {index: core for index, core in enumerate(cores) if index not in solved}
 
-    threads = resources.workers or cpu_count()
     processes = min(threads, len(left), int((limit - needed.table) // needed.piece))
     results: Generator[tuple[int, Parts]]
     if resources.scheduler and left:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from shieldc._cli.audit import audit
-from shieldc._cli.compile import compile
+from shieldc._cli.compile import KeysAsFlags, compile
 from shieldc._cli.explain import explain
 from shieldc._cli.init import init
 from shieldc._cli.inspect import inspect
@@ -18,7 +18,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command()(init)
-app.command()(compile)
+app.command(cls=KeysAsFlags)(compile)
 app.command()(learn)
 app.command()(verify)
 app.command()(audit)

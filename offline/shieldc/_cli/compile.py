@@ -6,11 +6,32 @@ from typing import Annotated, Any
 
 import typer
 from typer import Option
+from typer.core import TyperCommand
 
 from shieldc._cli.output import Json, progress, show
 from shieldd._errors import InputError, quote
 
 _NOT_KEYS = ("source", "output", "workers", "scheduler", "memory", "as_json")
+_SWITCHES = ("--wait", "--reverse", "--worst-case")
+
+
+class KeysAsFlags(TyperCommand):
+    """Also takes a key as a spec spells it: `--decide_at`, `--reverse false`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words: list[str] = []
+        for word in args:
+            if word.startswith("--"):
+                name, equals, value = word.partition("=")
+                words.append(name.replace("_", "-"))
+                if not equals:
+                    continue
+                word = value
+            if words and words[-1] in _SWITCHES and word.lower() in ("true", "false"):
+                words[-1] = words[-1] if word.lower() == "true" else f"--no-{words[-1][2:]}"
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
 
 
 def compile(
@@ -53,7 +74,9 @@ def compile(
     ] = None,
     reverse: Annotated[bool | None, Option(help="Adversary: it may turn back (default).")] = None,
     pause: Annotated[float | None, Option(help="Adversary: its chance of standing still.")] = None,
-    constants: Annotated[str | None, Option(metavar="N=8,p=0.1", help="Model: values of constants.")] = None,
+    constants: Annotated[
+        list[str] | None, Option(metavar="N=8,p=0.1", help="Model: values of constants.")
+    ] = None,
     unsafe: Annotated[str | None, Option(help="Model: a label or an expression.")] = None,
     safe: Annotated[str | None, Option(help="Model: a safety LTL formula over labels.")] = None,
     observe: Annotated[
@@ -76,9 +99,10 @@ def compile(
     from shieldc._compile import compile_file
     from shieldc._job import DEFAULT_MEMORY_GB
 
+    given = context.params | {"constants": ",".join(constants) if constants else None}
     keys = {
         key: _parse(key, value) if isinstance(value, str) else value
-        for key, value in sorted(context.params.items())
+        for key, value in sorted(given.items())
         if key not in _NOT_KEYS and value is not None
     }
     with progress() as report:
