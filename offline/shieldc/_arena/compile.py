@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shieldc._arena.dynamics import Dynamics
+from shieldc._arena.join import compact, join
 from shieldc._arena.piece import split
 from shieldc._arena.schedule import solve_pieces
-from shieldc._arena.solve import Parts
 from shieldc._arena.world import World
 from shieldc._job import Compiled, Job, no_progress
 from shieldc._maps.map import Map
@@ -51,41 +50,11 @@ def _solve(job: Job, world: World) -> tuple[Table, int, int]:
     dynamics, cores = Dynamics(world), split(world)
     solved, resumed = solve_pieces(job, dynamics, cores)
     header, arrays = world.to_table()
-    arrays |= _join(len(world.arena), cores, solved)
-    arrays["action"] = _compact(dynamics.avatar.action)
-    arrays["action.start"] = _compact(dynamics.avatar.first_choice)
-    arrays["state"] = _compact(dynamics.adversaries.state)
+    arrays |= join(len(world.arena), cores, solved)
+    arrays["action"] = compact(dynamics.avatar.action)
+    arrays["action.start"] = compact(dynamics.avatar.first_choice)
+    arrays["state"] = compact(dynamics.adversaries.state)
     return Table(header | {"actions": dynamics.avatar.actions}, arrays, "", 0), len(cores), resumed
-
-
-def _compact(numbers: NDArray[Any]) -> NDArray[Any]:
-    return numbers.astype(np.min_scalar_type(int(numbers.max(initial=0))))
-
-
-def _join(nodes: int, cores: list[NDArray[Any]], solved: list[Parts]) -> dict[str, NDArray[Any]]:
-    """Move the pieces' parts into node order, and turn numbers of children into offsets."""
-    decided = np.concatenate(cores)
-    order = np.argsort(decided).tolist()
-
-    def by_node(sizes: Any) -> NDArray[np.int64]:
-        spread = np.zeros(nodes, np.int64)
-        spread[decided[order]] = sizes
-        return spread
-
-    arrays = {}
-    for name in sorted(solved[0]):
-        parts = dict(enumerate(part for piece in solved for part in piece.pop(name)))
-        sizes = [len(parts[index]) for index in order]
-        array = np.empty(sum(sizes), parts[0].dtype)
-        for index, start, size in zip(order, offsets(sizes).tolist(), sizes, strict=False):
-            array[start : start + size] = parts.pop(index)  # freed as we go: a table can be gigabytes
-        if name == "reach":
-            array = _compact(array)
-            arrays["reach.start"] = _compact(offsets(by_node(sizes)))
-        elif name.endswith(".start"):
-            array = _compact(offsets(by_node(array) if name.endswith(".1.start") else array))
-        arrays[name] = array
-    return arrays
 
 
 def _check_kernel(job: Job, world: World, table: Table) -> str:
