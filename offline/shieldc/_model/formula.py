@@ -237,9 +237,9 @@ class _Parser:
         operator = self._token
         self._at += 1
         body, first, last = self._bounded(operator)
-        after = [token for token in self._tokens[self._at + 1 :] if token not in ("!", "(")]
-        # PRISM reads `G a & b` as G (a & b); most other tools read it as (G a) & b.
-        if self._token in _CONNECTIVES and self._tokens[self._at - 1] != ")" and after[0] not in _PREFIX:
+        # Storm reads `G a & b` and `G (a) & b` as G (a & b); most other tools read (G a) & b.
+        # Only a list with the operator before each part, `G a & G b`, leaves no doubt what was meant.
+        if self._token in _CONNECTIVES and self._tokens[self._at + 1] != operator:
             self.refuse(
                 f"tools disagree on whether {operator} reaches past {self._token}; "
                 f"write {operator} (a {self._token} b) or ({operator} a) {self._token} b"

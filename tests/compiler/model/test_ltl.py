@@ -79,6 +79,11 @@ def test_a_long_deadline_needs_few_monitor_states(tmp_path):
     assert [episode.filter({"on": True}).allowed for _ in range(500)] == [["up", "down"]] * 499 + [["down"]]
 
 
+def test_a_list_with_the_operator_before_each_part_needs_no_parentheses(tmp_path):
+    episode = shield_of(tmp_path, SWITCH, safe="G (on => X !on) & G (!on => X on)").episode()
+    assert [episode.filter({"on": on}).allowed for on in (False, True)] == [["up"], ["down"]]
+
+
 def test_unsafe_and_safe_add_up(tmp_path):
     shield = shield_of(tmp_path, SWITCH, safe="X on", unsafe="on", horizon=1)
     assert shield.filter({"on": False}, monitor=0).risk == {"up": 1, "down": 1}
@@ -93,6 +98,11 @@ def test_unsafe_and_safe_add_up(tmp_path):
         ('(G "on") => "on"', "not a safety formula"),
         ('"on" U !"on"', "not a safety formula"),
         ('G "on" & "on"', "tools disagree"),
+        ('G ("on") & ("on")', "tools disagree"),
+        ('G ("on" => X "on") & "on"', "tools disagree"),
+        ('G !"on" | X "on"', "tools disagree"),
+        ('G "on" & F<=3 "on"', "tools disagree"),
+        ('G "on" & ((G "on") & "on")', "tools disagree"),
         ('"on" W "on" | "on"', "tools disagree"),
         ('G ("on"', "expected ')' at the end"),
         ('F<=5000 "on"', "a number of steps up to 1,000"),
