@@ -1,7 +1,8 @@
 """ROS map_server files: a YAML description and the image that it names.
 
 Releases of Nav2's map_io differ over a pixel exactly at a threshold, over colours (the channels' mean,
-or luma) and over transparency. Here a pixel is free only on the stricter side of each.
+or luma) and over transparency. Here a pixel is free only on the stricter side of each, except that
+a mask's wholly transparent pixels mark nothing.
 """
 
 import math
@@ -133,6 +134,11 @@ def _read_description(path: Path) -> Description:
         raise InputError(
             f"{path}: line {lines[wrong]}: {wrong} must be {_FORMS[wrong]}, not {quote(values[wrong])}"
         ) from None
+    if description.mode == "raw" and description.negate:
+        raise InputError(
+            f"{path}: line {lines['negate']}: in raw mode ROS 1 obeys negate and Nav2 ignores it, so black "
+            "could be free or not; set negate to 0, and invert the image if white is free"
+        )
     if description.mode != "raw" and description.free_thresh > description.occupied_thresh:
         raise InputError(f"{path}: line {lines['free_thresh']}: free_thresh is above occupied_thresh")
     return description

@@ -51,7 +51,6 @@ def cells(found, nodes=slice(None)):
         ([0, 254], {"negate": True}, [0]),
         ([0, 128, 254], {"mode": "scale"}, [2]),
         ([0, 1, 100, 255], {"mode": "Raw"}, [0]),
-        ([0, 255], {"mode": "raw", "negate": 1}, [0]),
         ([0, 254], {"suffix": "bmp"}, [1]),
         ([300, 52000, 54000], {"dtype": np.uint16}, [2]),
         ([300, 52000, 54000], {"dtype": np.uint16, "suffix": "pgm"}, [2]),
@@ -194,6 +193,7 @@ def test_yaml_as_people_write_it(save, encoding):
     [
         ("negate: 0", "", "negate is missing"),
         ("negate: 0", "negate: 0\nnegate: 1", "line 4: negate is given twice"),
+        ("negate: 0", "negate: 1\nmode: raw", "line 3: in raw mode ROS 1 obeys negate"),
         ("negate: 0", "negate: 0\nmode: binary", "line 4: mode must be trinary, scale or raw"),
         ("negate: 0", "negate: [0", "not valid YAML"),
         ("negate: 0", "negate: \0", "not valid YAML"),
