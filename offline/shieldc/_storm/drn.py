@@ -15,6 +15,7 @@ from shieldc._storm.umb import Export
 from shieldd._errors import InputError, quote
 
 _UNLABELLED: Final = "__NOLABEL__"
+_COMMENT: Final = re.compile(r'("[^"]*")|(?<!\S)//.*')  # but not inside a quoted label
 _TRANSITION: Final = re.compile(r"([0-9]{1,18})\s*:\s*(\[|\$\w+$|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+|/[0-9]+)?$)")
 
 
@@ -31,7 +32,8 @@ def read_drn(text: str) -> tuple[Mdp, dict[str, Flags]]:
         model = stormpy.build_model_from_drn(file.name)
     if not model.labeling.contains_label("init"):
         raise InputError("no state has the label init")
-    export = Export.of(model)
+    with refusing():  # labels such as "a b" and a_b are one name to the export
+        export = Export.of(model)
     transitions = export.transitions()
 
     numbers: dict[tuple[str, int], int] = {}
@@ -72,7 +74,9 @@ def _body(lines: list[str], first: int, states: int) -> tuple[list[str], list[tu
             choices.append((DEADLOCK.label, 0))
 
     for number, line in enumerate(lines[first:], first + 1):
-        if not line or line.startswith("//"):
+        # Storm would take the words of a comment after a state for its labels.
+        line = _COMMENT.sub(r"\1", line).rstrip() if "//" in line else line
+        if not line:
             continue
         if transition := _TRANSITION.match(line):
             if transition[2] == "[":

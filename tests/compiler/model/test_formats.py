@@ -39,6 +39,16 @@ def test_a_model_saved_on_windows_reads_the_same(tmp_path, encoding):
     assert Shield.load(tmp_path / "w.shield").filter(STATE).risk == expected
 
 
+def test_a_comment_after_a_drn_state_is_no_label(tmp_path):
+    text = """@type: MDP\n@nr_states\n2\n@model
+    state 0 init safe "a // b"
+      action go // or not
+        1 : 1 // always
+    state 1 // no longer safe"""
+    shield = shield_of(tmp_path, text, ".drn", unsafe='!"safe" & !"a // b"')
+    assert shield.filter({"id": 0}).risk == {"go": 1}
+
+
 def test_the_same_inputs_give_the_same_bytes(tmp_path):
     for name in "ab":
         shieldc.compile(ROOT / "examples/rover.toml", tmp_path / f"{name}.shield")

@@ -59,6 +59,7 @@ def prism(commands=GO, before="mdp", variable="x:[0..2];"):
         (DRN.replace("1 : 1", "1 : [0.9, 1]"), {"suffix": ".drn"}, "an interval MDP"),
         (DRN.replace("state 1 bad\n", ""), {"suffix": ".drn"}, "@nr_states is 2, but 1 are listed"),
         (DRN.replace("\n2\n", "\n99999999999\n"), {"suffix": ".drn"}, "which is the limit"),
+        (DRN.replace(" init", ' init "a b" a_b'), {"suffix": ".drn"}, "'a_b' already exists"),
         (DRN.replace(" init", ""), {"suffix": ".drn"}, "no state has the label init"),
         (DRN.replace("@nr", "@parameters\np\n@nr"), {"suffix": ".drn"}, "a parametric model"),
         (DRN, {"suffix": ".drn", "unsafe": "crash"}, "no label 'crash'; known: bad, init"),
