@@ -42,7 +42,8 @@ def compile_arena(job: Job) -> Compiled:
     if world.joint > 1:
         summary["checked with Storm"] = _check_kernel(job, world, table)
     header = table.header | {"kind": "arena", "example": _example(world, source)}
-    return Compiled(header, table.arrays, summary, _warnings(world, table))
+    warnings = [warning for kind in world.kinds for warning in kind.behavior.warnings()]
+    return Compiled(header, table.arrays, summary, warnings + _warnings(world, table))
 
 
 def _solve(job: Job, world: World) -> tuple[Table, int, int]:
