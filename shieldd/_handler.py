@@ -22,6 +22,7 @@ MAX_REQUEST_BYTES: Final = 1 << 20
 MAX_BATCH: Final = 4096
 MAX_PACKED_RISKS: Final = 1 << 20  # states times actions
 _MAX_MAP_KEYS: Final = 1024
+_MAX_LIST: Final = 1 << 16  # msgpack makes room for a list as soon as it reads the length
 
 _RULE_KEYS: Final = frozenset({*DEFAULTS, "stalled"})
 _PER_STATE_KEYS: Final = _RULE_KEYS | {"action", "monitor"}
@@ -137,10 +138,13 @@ def choose_shield(shields: Mapping[str, object], name: object) -> str:
 def _decode(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_REQUEST_BYTES:
         raise RequestError("too_large", f"{len(data):,} bytes is over the limit of {MAX_REQUEST_BYTES:,}")
+    longest = len(data) if len(data) < _MAX_LIST else _MAX_LIST
     try:
         # Lengths not limited here are limited by msgpack to the size of `data`.
-        request = msgpack.unpackb(data, max_map_len=_MAX_MAP_KEYS, max_ext_len=0)
+        request = msgpack.unpackb(data, max_array_len=longest, max_map_len=_MAX_MAP_KEYS, max_ext_len=0)
     except (ValueError, TypeError) as error:
+        if longest == _MAX_LIST and "max_array_len" in str(error):
+            raise RequestError("too_large", f"a list is over the limit of {_MAX_LIST:,} entries") from None
         raise RequestError("bad_request", f"not one msgpack map: {type(error).__name__} {error}") from None
     if type(request) is not dict:
         raise RequestError("bad_request", f"a request must be a map, not {quote(request)}")

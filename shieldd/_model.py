@@ -52,6 +52,7 @@ class ModelLookup:
         require(type(self._monitors) is int and 0 <= self._monitors < 2**31, "bad monitor_states")
         self._budget: bool = header["budget"]
         require(type(self._budget) is bool, "budget must be true or false")
+        self._origin = {"environment": True} if header.get("environment") is True else {}
         self._read_variables(header["variables"], header["ignored"])
         self._read_keys(table)
         self._read_rows(table)
@@ -129,6 +130,7 @@ class ModelLookup:
             "states": self._states,
             "monitor": bool(self._monitors),
             "budget": self._budget,
+            **self._origin,
         }
 
     def find(self, state: Any, monitor: Any) -> Found:

@@ -47,7 +47,7 @@ class _Binding:
             raise InputError("to weaken, give progress: a function of the observation and the reward")
         self.info = shield.info()
         # Other tables order their actions by themselves, and a wrong guess would allow the wrong ones.
-        if (state is None or actions is None) and self.info["example"].keys() != {"id"}:
+        if (state is None or actions is None) and not self.info.get("environment"):
             raise InputError(
                 f"give state, a function from an observation to a state such as {self.info['example']},"
                 f" and actions, the names {self.info['actions']} in the environment's order"
@@ -217,7 +217,9 @@ class VectorShield(VectorWrapper):
         super().__init__(env)
         self._binding = _Binding(env.single_action_space, shield, state, actions, progress, options)
         self._penalty = penalty
-        self._mode = AutoresetMode(env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+        # In Gymnasium 1.2, environments of one class share their metadata, and so the newest one's mode.
+        stated = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        self._mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", stated))
         self._episodes: list[Episode | None] = []  # None: terminated. Empty: needs a reset
         self._observations: list[Any] = []
         self._over = np.zeros(self.num_envs, bool)  # ended, and not yet reset

@@ -144,6 +144,15 @@ def test_wrong_arguments(arguments, message):
     assert message in result.err
 
 
+def test_the_example_puts_adversaries_where_they_can_reach_the_avatar(tmp_path):
+    (tmp_path / "split.lay").write_text("%%%%%%%%\n%P   % %\n%%%%%%%%")
+    shieldc.compile("split.lay", "split.shield", count=2, hazards=[[3, 1]])
+    assert Shield.load("split.shield").info()["example"] == {
+        "avatar": [1, 1],
+        "adversaries": [[4, 1], [2, 1]],
+    }
+
+
 def test_a_goal_out_of_reach_is_warned_of():
     result = run_shieldc("compile", "maze.lay", "-o", "a.shield", "--goal", "[[1, 1]]", "--horizon", 2)
     assert "warning: from 28 of 32 places no goal can be reached" in result.err

@@ -249,3 +249,23 @@ def test_a_wrapper_never_guesses_how_things_are_named(table, maze_table):
     env.reset()
     with pytest.raises(InputError, match="not in the action space"):
         env.step(4)
+
+
+def test_only_a_table_from_an_environment_implies_the_order_of_actions(tmp_path):
+    commands = " ".join(f"[{name}] true -> true;" for name in "badc")
+    (tmp_path / "m.prism").write_text(f"mdp module m id : [0..1]; {commands} endmodule")
+    shieldc.compile(tmp_path / "m.prism", tmp_path / "m.shield", unsafe="id=1")
+    with pytest.raises(InputError, match="in the environment's order"):
+        PreShield(lake(), Shield.load(tmp_path / "m.shield"))
+
+
+def test_another_vector_environments_autoreset_mode_is_not_taken_for_ours(tmp_path):
+    def brink():
+        return gymnasium.make("FrozenLake-v1", desc=["SH", "FG"], is_slippery=False, max_episode_steps=1)
+
+    shieldc.compile_env(brink(), tmp_path / "brink.shield")
+    envs = gymnasium.vector.SyncVectorEnv([brink], autoreset_mode=AutoresetMode.SAME_STEP)
+    envs.metadata = envs.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    shielded = VectorShield(envs, Shield.load(tmp_path / "brink.shield"))
+    shielded.reset(seed=0)
+    assert all(shielded.step(np.array([RIGHT]))[4]["overridden"][0] for _ in range(3))

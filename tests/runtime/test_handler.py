@@ -49,6 +49,7 @@ def ask(handler, request):
         (BATCH | {"each": [{}]}, "bad_request"),
         (BATCH | {"each": [{}, {"maxrisk": 0}]}, "bad_request"),
         (BATCH | {"states": [0] * (MAX_BATCH + 1)}, "too_large"),
+        (msgpack.packb(BATCH | {"states": [0] * 70_000}), "too_large"),
         (PACKED | {"columns": 0}, "bad_request"),
         (PACKED | {"packed": bytes(7)}, "bad_request"),
         (PACKED | {"action": "left"}, "bad_request"),

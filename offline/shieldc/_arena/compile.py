@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from shieldc._arena.distance import depths
 from shieldc._arena.dynamics import Dynamics
 from shieldc._arena.join import compact, join
 from shieldc._arena.piece import split
@@ -105,6 +106,9 @@ def _example(world: World, source: Map) -> dict[str, Any]:
     starts = [node for node in source.marks.get("P", ()) if world.decides[node]]
     avatar = starts[0] if starts else int(np.argmax(world.decides))
     count = sum(kind.count for kind in world.kinds)
-    places = [*source.marks.get("G", ()), *np.flatnonzero(~world.hazards)[::-1][: count + 1].tolist()]
+    # Unmarked adversaries start far off, but where they can get to the avatar: an audit begins here.
+    away = depths(world.arena.adjacency.T, np.array([avatar]), np.inf)
+    farthest = np.argsort(-np.where(np.isfinite(away) & ~world.hazards, away, -1), kind="stable")
+    places = [*source.marks.get("G", ()), *farthest[: count + 1].tolist()]
     others = [world.arena.geometry.place(node) for node in places if node != avatar]
     return {"avatar": world.arena.geometry.place(avatar), "adversaries": (others + [None] * count)[:count]}

@@ -75,10 +75,13 @@ def _singles(piece: Piece, objective: Objective) -> Iterator[tuple[NDArray[Any],
     risks = narrow(singles.risks, objective.worst)
     first_row = np.append(np.searchsorted(singles.places, piece.core), len(singles.places))
     first_risk = offsets(np.diff(piece.first_choice)[singles.places])[first_row]
+    # With slip, an adversary that adds nothing to the worst plan for the avatar alone can still add to
+    # the worst plan for another adversary. The daemon's sum is a bound only if it has a term for each.
+    keep_all = objective.worst and piece.dynamics.world.slip > 0
     for index in range(len(piece.core)):
         states = singles.states[first_row[index] + 1 : first_row[index + 1]]
         rows = risks[first_risk[index] : first_risk[index + 1]].reshape(len(states) + 1, -1)
-        differ = (rows[1:] != rows[0]).any(axis=1)
+        differ = (rows[1:] != rows[0]).any(axis=1) | keep_all
         yield rows[0].copy(), states[differ], rows[1:][differ]
 
 

@@ -1,6 +1,5 @@
 """`shieldc audit`."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,6 +8,7 @@ import typer
 from typer import Option
 
 from shieldc._cli.output import Json, progress, show
+from shieldc._cli.question import parse_state
 from shieldd._errors import InputError, quote
 from shieldd._rule import TIE
 
@@ -54,7 +54,7 @@ def audit(
     given = {"slack": slack, "guarantee": guarantee, "max_risk": rule_max_risk}
     rule = {key: value for key, value in given.items() if value is not None}
     with progress() as watch:
-        report = run_audit(source, delta or [], rule, _steps(steps), _state(state), model, watch)
+        report = run_audit(source, delta or [], rule, _steps(steps), parse_state(state, None), model, watch)
     if plot:
         plot_audit(report, max_risk, plot)
 
@@ -64,6 +64,10 @@ def audit(
         show(report | ({} if max_risk is None else {"passed": not failed}), as_json)
     else:
         _print(report)
+    if max_risk is not None and state is None and isinstance(report["start"], dict):
+        print(
+            "warning: only runs from the table's example were checked; --state gives yours", file=sys.stderr
+        )
     if failed:
         reached = f"at delta {worst['delta']:g} a controller can reach a risk of {worst['worst_risk']:.7g}"
         print(f"{reached}, above {max_risk:g}", file=sys.stderr)
@@ -80,13 +84,6 @@ def _steps(text: str | None) -> int | Literal["inf"] | None:
             f"--steps must be inf or a whole number from 1 to {MAX_HORIZON:,}, not {quote(text)}"
         )
     return int(text)
-
-
-def _state(text: str | None) -> Any:
-    try:
-        return None if text is None else json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"--state is not valid JSON: {error}") from None
 
 
 def _print(report: dict[str, Any]) -> None:

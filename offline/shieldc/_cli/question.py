@@ -1,4 +1,4 @@
-"""What `explain` and `plot` ask a table about: a state, and the rule to judge it by."""
+"""What commands ask a table about: a state, and the rule to judge it by."""
 
 import json
 import sys
@@ -28,9 +28,8 @@ def parse_state(text: str | None, example: Any) -> Any:
         # Given bytes, `json` detects UTF-16 and a byte-order mark.
         return json.loads(sys.stdin.buffer.read() if text == "-" else text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"the state is not JSON: {error}; write it in single quotes, like '{json.dumps(example)}'"
-        ) from None
+        like = f", like '{json.dumps(example)}'" if example else ""
+        raise InputError(f"the state is not JSON: {error}; write it in single quotes{like}") from None
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -57,6 +57,7 @@ def compile_env(
     content = b"".join(part.astype("<f8").tobytes() for part in (matrix.data, matrix.indices, matrix.indptr))
     job = Job(spec, name, inputs={str(name): hashlib.sha256(content).hexdigest()})
     compiled = run_in_child(name, no_progress, _compile_mdp, mdp, traps, spec)
+    compiled.header["environment"] = True  # the actions are in the order of its action space
     return write(job, compiled, Path(output)) | {"seconds": round(time.perf_counter() - started, 2)}
 
 

@@ -117,6 +117,17 @@ def test_worst_cases_are_upper_bounds_and_exact_for_one_adversary(tmp_path, adve
             assert_same(worst, truth)
 
 
+@pytest.mark.parametrize("seed", range(15, 27))
+def test_worst_cases_stay_bounds_where_hazards_hide_an_adversary(tmp_path, seed):
+    """The worst plan alone heads for the hazard, and may never meet an adversary that another plan does."""
+    game = Game.generate(seed, 2, 2 + seed % 2)
+    game.slip, game.hazards = 0.2, game.hazards or [sorted(game.floor)[7]]
+    shield = compiled(game, tmp_path, worst_case=True, joint=1)
+    for state in game.states(seed, 150):
+        worst, truth = shield.filter(state).worst, game.risks(state, max)
+        assert all(worst[action] >= truth[action] - 1e-12 for action in truth)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("delta", [1.0, 0.5])
 def test_the_shielded_mdp_has_the_same_least_risks(tmp_path, delta, seed):
