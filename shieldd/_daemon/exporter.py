@@ -4,50 +4,53 @@ import socket
 import socketserver
 import threading
 from contextlib import suppress
-from http.server import BaseHTTPRequestHandler
-from time import monotonic
+from http import HTTPStatus
+from time import monotonic, sleep
 from typing import Any, Final
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-
 from shieldd._daemon.loop import Loop
-from shieldd._daemon.metrics import DaemonCollector
+from shieldd._daemon.metrics import Metrics
 from shieldd._endpoint import Address
 from shieldd._errors import InputError
 
 _STUCK_SECONDS: Final = 5.0
 _MAX_CONNECTIONS: Final = 16
+_MAX_HEADERS: Final = 100
+_MAX_LINE: Final = 8192
+_PAUSE_SECONDS: Final = 500e-6
 
 
-class _Page(BaseHTTPRequestHandler):
+class _Page(socketserver.StreamRequestHandler):
+    """Just enough HTTP for a GET: `http.server` spends longer on the headers than we do on the page."""
+
     server: "_Server"
     timeout = 5
 
-    def do_GET(self) -> None:
-        status, body = self.server.page(self.path.partition("?")[0])
-        self.wfile.write(
-            b"HTTP/1.0 %d %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-            b"Content-Length: %d\r\n\r\n%s" % (status, self.responses[status][0].encode(), len(body), body)
-        )
-
     def handle(self) -> None:
-        with suppress(OSError):  # the caller hung up
-            super().handle()
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """A scrape is not news."""
+        with suppress(OSError):  # the caller hung up, or fell silent
+            request = self.rfile.readline(_MAX_LINE).decode("latin-1").split()
+            for _ in range(_MAX_HEADERS):
+                if not self.rfile.readline(_MAX_LINE).strip():
+                    break
+            match request:
+                case ["GET" | "HEAD" as method, target, _]:
+                    status, body = self.server.page(target.partition("?")[0])
+                case _:
+                    method, status, body = "GET", 400, b"only GET and HEAD are served\n"
+            head = (
+                f"HTTP/1.0 {status} {HTTPStatus(status).phrase}\r\nContent-Length: {len(body)}\r\n"
+                "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n\r\n"
+            )
+            self.wfile.write(head.encode() + (body if method == "GET" else b""))
 
 
 class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
 
-    def __init__(self, address: Address, loop: Loop, collector: DaemonCollector) -> None:
+    def __init__(self, address: Address, loop: Loop, metrics: Metrics) -> None:
         self.address_family = socket.AF_INET6 if address.ipv6 else socket.AF_INET
-        self._loop = loop
+        self._loop, self._metrics = loop, metrics
         self._slots = threading.Semaphore(_MAX_CONNECTIONS)
-        self._registry = CollectorRegistry()
-        self._registry.register(collector)
-        ProcessCollector(registry=self._registry)
         super().__init__((address.host, address.port), _Page)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
@@ -61,7 +64,11 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def page(self, path: str) -> tuple[int, bytes]:
         if path == "/metrics":
-            return 200, generate_latest(self._registry)
+            parts = []
+            for part in self._metrics.render():
+                parts.append(part)
+                sleep(_PAUSE_SECONDS)  # so that a request waits for one part at most, not for the page
+            return 200, b"".join(parts)
         if path in ("/healthz", "/readyz"):
             return health(self._loop, path)
         return 404, b"try /metrics, /healthz or /readyz\n"
@@ -74,10 +81,10 @@ def health(loop: Loop, path: str) -> tuple[int, bytes]:
     return (200, b"ok\n") if monotonic() - last_tick < _STUCK_SECONDS else (503, b"stuck\n")
 
 
-def export(address: Address, loop: Loop, collector: DaemonCollector) -> Address:
+def export(address: Address, loop: Loop, metrics: Metrics) -> Address:
     """Serve from threads; gives the address with its real port."""
     try:
-        server = _Server(address, loop, collector)
+        server = _Server(address, loop, metrics)
     except OSError as error:
         raise InputError(
             f"cannot serve metrics on {address}: {error.strerror}; pass --metrics HOST:PORT or --metrics off"

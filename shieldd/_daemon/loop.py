@@ -13,7 +13,7 @@ from zmq.backend import Socket
 from shieldd._handler import Handler
 
 TICK_SECONDS: Final = 0.1  # the longest wait for a request, and so for a stop or a swap
-SPIN_SECONDS: Final = 200e-6
+SPIN_SECONDS: Final = 500e-6
 MAX_FRAMES: Final = 8  # of one message, the sender's identity included
 
 # Plain integers, and the backend's methods: pyzmq's enums and multipart calls cost more than the handler.

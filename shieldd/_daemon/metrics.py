@@ -1,12 +1,13 @@
-"""The daemon's counters as Prometheus metrics. They are read at a scrape and cost nothing between."""
+"""The daemon's counters in Prometheus's text format. They are read at a scrape and cost nothing between.
+
+A scrape holds the GIL that the serving loop needs, and prometheus-client takes over a millisecond to
+render these. So they are written directly, and the library supplies the process's metrics only.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 
-from prometheus_client import Metric
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
-from prometheus_client.registry import Collector
-from prometheus_client.utils import floatToGoString
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from shieldd._counters import RISK_BUCKETS, SECONDS_BUCKETS, Histogram
 from shieldd._daemon.decision_log import DecisionLog
@@ -14,77 +15,92 @@ from shieldd._daemon.loop import Loop
 from shieldd._daemon.shields import Shields
 from shieldd._version import __version__
 
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
-class DaemonCollector(Collector):
+
+class Metrics:
     def __init__(self, loop: Loop, shields: Shields, decision_log: DecisionLog | None) -> None:
         self._loop, self._shields, self._log = loop, shields, decision_log
+        self._process = CollectorRegistry()
+        ProcessCollector(registry=self._process)
 
-    def collect(self) -> Iterator[Metric]:
-        yield from self._decisions()
-        yield from self._requests()
-        yield from self._tables()
+    def render(self) -> Iterator[bytes]:
+        """The page in parts, each a short piece of work."""
+        for part in (self._decisions, self._requests, self._tables):
+            yield "".join(part()).encode()
+        yield generate_latest(self._process)
 
-    def _decisions(self) -> Iterator[Metric]:
-        shields = {name: shield.decider.counters for name, shield in self._shields.loaded.items()}
-        decisions = CounterMetricFamily("shieldd_decisions", "States decided.", labels=["shield", "status"])
-        risk = HistogramMetricFamily("shieldd_best_risk", "Risk of the safest action.", labels=["shield"])
-        for name, counters in shields.items():
-            for status, number in counters.decisions.items():
-                decisions.add_metric([name, status], number)
-            risk.add_metric([name], _buckets(counters.best_risk, RISK_BUCKETS), counters.best_risk.total)
-        yield decisions
-        yield risk
-        overrides = {name: counters.overrides for name, counters in shields.items()}
-        yield _counter("overrides", "Proposed actions that were replaced.", "shield", overrides)
-        blocked = {name: counters.blocked for name, counters in shields.items()}
-        yield _counter("blocked_actions", "Available actions that were not allowed.", "shield", blocked)
+    def _decisions(self) -> Iterator[str]:
+        shields = {_label("shield", name): one.decider.counters for name, one in self._shields.loaded.items()}
+        decisions = {
+            f'{shield},status="{status}"': number
+            for shield, counters in shields.items()
+            for status, number in counters.decisions.items()
+        }
+        yield _family("decisions_total", "States decided.", decisions)
+        overrides = {shield: counters.overrides for shield, counters in shields.items()}
+        yield _family("overrides_total", "Proposed actions that were replaced.", overrides)
+        blocked = {shield: counters.blocked for shield, counters in shields.items()}
+        yield _family("blocked_actions_total", "Available actions that were not allowed.", blocked)
+        risks = {shield: counters.best_risk for shield, counters in shields.items()}
+        yield _histogram("best_risk", "Risk of the safest action.", RISK_BUCKETS, risks)
 
-    def _requests(self) -> Iterator[Metric]:
+    def _requests(self) -> Iterator[str]:
         counters, log = self._loop.handler.counters, self._log
-        yield HistogramMetricFamily(
-            "shieldd_handling_seconds",
-            "Time from a request's bytes to its reply's, without queueing or transport.",
-            _buckets(counters.seconds, SECONDS_BUCKETS),
-            counters.seconds.total,
-        )
-        yield _counter(
-            "errors", "Requests, and states of a batch, that were refused.", "code", counters.errors
-        )
-        yield _counter("unanswered", "Requests that got no reply.", "reason", self._loop.unanswered)
+        meaning = "Time from a request's bytes to its reply's, without queueing or transport."
+        yield _histogram("handling_seconds", meaning, SECONDS_BUCKETS, {"": counters.seconds})
+        yield _family("errors_total", "Refused requests and states of batches.", _by("code", counters.errors))
+        yield _family("unanswered_total", "Requests that got no reply.", _by("reason", self._loop.unanswered))
         records = {"written": log.written if log else 0, "dropped": log.overflowed + log.failed if log else 0}
-        yield _counter("log_records", "Requests offered to the decision log.", "outcome", records)
+        yield _family("log_records_total", "Requests offered to the decision log.", _by("outcome", records))
 
-    def _tables(self) -> Iterator[Metric]:
+    def _tables(self) -> Iterator[str]:
         shields = self._shields
-        info = _gauge("table_info", "The table that a shield serves.", "shield", "table", "kind")
-        size = _gauge("table_size_bytes", "Size of the table.", "shield")
-        at = _gauge("table_loaded_timestamp_seconds", "When the table was loaded.", "shield")
-        took = _gauge("table_load_duration_seconds", "Time taken to read and check the table.", "shield")
-        for name, shield in shields.loaded.items():
-            table = shield.decider.table
-            info.add_metric([name, shield.decider.id, table.header["kind"]], 1)
-            size.add_metric([name], table.size)
-            at.add_metric([name], shield.at)
-            took.add_metric([name], shield.seconds)
-        reloaded = _gauge("last_reload_successful", "0 from a failed reload until one succeeds.")
-        reloaded.add_metric([], shields.last_reload_ok)
-        build = _gauge("build_info", "The daemon's version.", "version")
-        build.add_metric([__version__], 1)
-        yield from (info, size, at, took, reloaded, build)
-        yield _counter("reloads", "Reloads of the config and the tables.", "outcome", shields.reloads)
+        loaded = {_label("shield", name): one for name, one in shields.loaded.items()}
+        info = {
+            f'{shield},table="{one.decider.id}",kind="{one.decider.table.header["kind"]}"': 1
+            for shield, one in loaded.items()
+        }
+        yield _family("table_info", "The table that a shield serves.", info)
+        sizes = {shield: one.decider.table.size for shield, one in loaded.items()}
+        yield _family("table_size_bytes", "Size of the table.", sizes)
+        times = {shield: one.at for shield, one in loaded.items()}
+        yield _family("table_loaded_timestamp_seconds", "When the table was loaded.", times)
+        durations = {shield: one.seconds for shield, one in loaded.items()}
+        yield _family("table_load_duration_seconds", "Time taken to read and check the table.", durations)
+        yield _family("reloads_total", "Reloads of the config and tables.", _by("outcome", shields.reloads))
+        reloaded = {"": int(shields.last_reload_ok)}
+        yield _family("last_reload_successful", "0 from a failed reload until one succeeds.", reloaded)
+        yield _family("build_info", "The daemon's version.", {_label("version", __version__): 1})
 
 
-def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
-    return GaugeMetricFamily(f"shieldd_{name}", meaning, labels=labels)
+def _label(name: str, value: str) -> str:
+    return f'{name}="{value.translate(_ESCAPES)}"'
 
 
-def _counter(name: str, meaning: str, label: str, values: Mapping[str, int]) -> Metric:
-    family = CounterMetricFamily(f"shieldd_{name}", meaning, labels=[label])
-    for key, value in values.items():
-        family.add_metric([key], value)
-    return family
+def _by(label: str, values: Mapping[str, int]) -> dict[str, int]:
+    return {_label(label, key): value for key, value in values.items()}
 
 
-def _buckets(histogram: Histogram, bounds: Sequence[float]) -> list[tuple[str, int]]:
-    names = [floatToGoString(bound) for bound in bounds] + ["+Inf"]  # type: ignore[no-untyped-call]
-    return list(zip(names, accumulate(histogram.counts.copy()), strict=True))
+def _heading(name: str, meaning: str, kind: str) -> str:
+    return f"# HELP shieldd_{name} {meaning}\n# TYPE shieldd_{name} {kind}\n"
+
+
+def _sample(name: str, labels: str, value: float) -> str:
+    return f"shieldd_{name}{{{labels}}} {value}\n" if labels else f"shieldd_{name} {value}\n"
+
+
+def _family(name: str, meaning: str, samples: Mapping[str, float]) -> str:
+    """`samples` has each one's labels, as they are written, and its value."""
+    heading = _heading(name, meaning, "counter" if name.endswith("_total") else "gauge")
+    return heading + "".join(_sample(name, labels, value) for labels, value in samples.items())
+
+
+def _histogram(name: str, meaning: str, bounds: Sequence[float], histograms: Mapping[str, Histogram]) -> str:
+    lines = [_heading(name, meaning, "histogram")]
+    for labels, histogram in histograms.items():
+        counts = list(accumulate(histogram.counts.copy()))
+        for bound, count in zip((*bounds, "+Inf"), counts, strict=True):
+            lines.append(_sample(f"{name}_bucket", f'{labels}{labels and ","}le="{bound}"', count))
+        lines += _sample(f"{name}_sum", labels, histogram.total), _sample(f"{name}_count", labels, counts[-1])
+    return "".join(lines)

@@ -14,7 +14,7 @@ from shieldd._daemon.decision_log import DecisionLog
 from shieldd._daemon.exporter import export
 from shieldd._daemon.listen import listening
 from shieldd._daemon.loop import Loop
-from shieldd._daemon.metrics import DaemonCollector
+from shieldd._daemon.metrics import Metrics
 from shieldd._daemon.shields import Shields
 from shieldd._daemon.systemd import Notifier
 from shieldd._endpoint import url
@@ -40,7 +40,7 @@ def serve(read_config: Callable[[], Config]) -> None:
             )
             loop.record, shields.on_swap = decision_log.record, decision_log.record_settings
         if config.metrics:
-            address = export(config.metrics, loop, DaemonCollector(loop, shields, decision_log))
+            address = export(config.metrics, loop, Metrics(loop, shields, decision_log))
             log.info("metrics on http://%s/metrics", address)
         shields.start()
 

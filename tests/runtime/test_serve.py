@@ -188,4 +188,5 @@ def test_silent_http_callers_do_not_keep_prometheus_out(daemon):
     host, port = daemon.metrics_url.split("/")[2].split(":")
     with socket.create_connection((host, port)), socket.create_connection((host, port)) as rude:
         rude.sendall(b"\xff" * 100 + b"\r\n\r\n")
+        assert rude.recv(12) == b"HTTP/1.0 400"
         assert daemon.metric("shieldd_build_info") == 1

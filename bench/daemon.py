@@ -1,0 +1,273 @@
+"""The daemon over ipc: round trips beside a bare echo, tails under disturbance, memory and endurance."""
+
+import json
+import multiprocessing
+import random
+import signal
+import statistics
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import cycle, islice
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import zmq
+
+import shieldc
+from bench.report import Figure, main
+from shieldd import Client
+from shieldd._arena.grid import DIRECTIONS
+from shieldd._arena.lookup import read_geometry
+from shieldd._cli.bench import PACE_HZ, percentiles, time_trips
+from shieldd._connection import Peer
+from shieldd._daemon.control import ask_reload
+from shieldd._endpoint import parse_endpoint
+from shieldd._table import read_table
+from tests.daemon import SHIELDD, Daemon, http_get
+from tests.reloading import reload_under_load
+
+ROUNDS = 10  # what is compared takes turns, so that the machine's drift hits all alike
+SOAK_REQUESTS = 10_000_000
+SOAK_SECONDS = 200  # a slow machine stops short and says so
+PACES = {"back to back": None, "at 1 kHz": PACE_HZ}
+FORK = multiprocessing.get_context("fork")
+
+
+def run(data: Path | None) -> list[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        table, large = folder / "maze.shield", folder / "large.shield"
+        lattice = _lattice(folder)
+        maze = data / "mazes/paper-27x25.lay" if data else lattice
+        shieldc.compile(maze, table, count=4, reverse=False)
+        shieldc.compile(lattice, large, count=4, reverse=False, slip=0.1, horizon=9)  # just over 100 MB
+        return [
+            *round_trips(table, folder, maze.name),
+            *many_clients(table, folder),
+            *tails(table, large),
+            *footprint(table),
+            *reloads(folder),
+            *soak(table),
+        ]
+
+
+def _lattice(folder: Path) -> Path:
+    """A maze of six by six city blocks."""
+    side = range(27)
+    rows = (
+        "".join("." if 0 < min(x, y) <= max(x, y) < side[-1] and 1 in (x % 4, y % 4) else "%" for x in side)
+        for y in side
+    )
+    path = folder / "lattice.lay"
+    path.write_text("\n".join(rows))
+    return path
+
+
+def _states(table: Path) -> list[dict]:
+    cells, rng = read_geometry(read_table(table)).cells.tolist(), random.Random(0)
+    return [
+        {
+            "avatar": rng.choice(cells),
+            "adversaries": [[*rng.choice(cells), rng.choice(DIRECTIONS)] for _ in range(4)],
+        }
+        for _ in range(5000)
+    ]
+
+
+def _requests(table: Path) -> list[bytes]:
+    return [
+        msgpack.packb({"op": "filter", "id": number, "state": state, "action": "north"})
+        for number, state in enumerate(_states(table))
+    ]
+
+
+@contextmanager
+def _in_background(job: Callable, *arguments: object) -> Iterator[None]:
+    process = FORK.Process(target=job, args=arguments, daemon=True)
+    process.start()
+    try:
+        yield
+        assert process.is_alive(), f"{job.__name__} failed"
+    finally:
+        process.kill()
+        process.join()
+
+
+def _echo(endpoint: str) -> None:
+    socket, more = zmq.Context().socket(zmq.ROUTER), int(zmq.SNDMORE)
+    socket.bind(endpoint)
+    while True:
+        sender, request = socket.recv(), socket.recv()
+        socket.send(sender, more)
+        socket.send(request)
+
+
+def _client_trips(endpoint: str, states: list[dict]) -> list[float]:
+    trips = []
+    with Client(endpoint, timeout=10) as client:
+        client.ping()
+        for state in states[:2000]:
+            started = time.perf_counter()
+            client.filter(state, "north")
+            trips.append(time.perf_counter() - started)
+    return trips
+
+
+def round_trips(table: Path, folder: Path, maze: str) -> Iterator[Figure]:
+    requests, states, echo = _requests(table), _states(table), f"ipc://{folder}/echo"
+    trips = defaultdict(list)
+    with ExitStack() as stack:
+        stack.enter_context(_in_background(_echo, echo))
+        daemons = {
+            "defaults": stack.enter_context(Daemon(table)),
+            "busy polling off": stack.enter_context(Daemon(table, "--busy-poll", "off")),
+            "busy polling always": stack.enter_context(Daemon(table, "--busy-poll", "always")),
+        }
+        spinner = daemons["busy polling always"].process
+        stack.callback(spinner.send_signal, signal.SIGCONT)
+        endpoints = {"bare echo": echo} | {name: daemon.endpoint for name, daemon in daemons.items()}
+        for _ in range(ROUNDS):
+            for name, endpoint in endpoints.items():
+                # Outside its turn, it would take a core from the others.
+                spinner.send_signal(signal.SIGCONT if name.endswith("always") else signal.SIGSTOP)
+                for pace, hz in PACES.items():
+                    trips[pace, name] += time_trips(Peer.parse(endpoint), requests, 0.25, hz)
+                if name == "defaults":
+                    trips["Client"] += _client_trips(endpoint, states)
+
+    method = (
+        f"Round trips: a pair table of {maze}, four adversaries on random cells, metrics on, one pyzmq "
+        "DEALER over ipc. The echo is a blocking ROUTER that sends back its two frames. "
+        f"They take {ROUNDS} turns each."
+    )
+    targets = {"defaults": 1.35, "busy polling always": 1.0}
+    for pace in PACES:
+        for name in endpoints:
+            measured = percentiles(trips[pace, name])
+            yield Figure(f"Round trip {pace}, {name}: median", measured["p50_us"], "µs", method=method)
+            if name in ("bare echo", *targets):
+                yield Figure(f"Round trip {pace}, {name}: p99", measured["p99_us"], "µs")
+            if name in targets:
+                ratio = np.median(trips[pace, name]) / np.median(trips[pace, "bare echo"])
+                yield Figure(
+                    f"Round trip {pace}, {name}: median over the echo's", ratio, "times", targets[name]
+                )
+    yield Figure("`Client.filter` back to back, defaults: median", np.median(trips["Client"]) * 1e6, "µs")
+
+
+def many_clients(table: Path, folder: Path) -> Iterator[Figure]:
+    states = folder / "states.jsonl"
+    states.write_text("\n".join(map(json.dumps, _states(table))))
+    with Daemon(table) as daemon:
+        command = [*SHIELDD, "bench", "-e", daemon.endpoint, "--states", states, "--seconds", "1.5", "--json"]
+        runs = json.loads(subprocess.check_output(command))["runs"]
+    for row in runs:
+        what = (
+            f"`shieldd bench`, {row['clients']} at once, {'at 1 kHz' if row['pace_hz'] else 'back to back'}"
+        )
+        yield Figure(f"{what}: p99.9", row["p999_us"], "µs")
+        if not row["pace_hz"]:
+            yield Figure(f"{what}: throughput", row["per_second"], "requests/s")
+
+
+def _rest(daemon: Daemon) -> None:
+    time.sleep(600)
+
+
+def _scrape(daemon: Daemon) -> None:
+    for _ in range(6000):
+        time.sleep(-time.monotonic() % 0.1)
+        assert "shieldd_decisions_total" in http_get(daemon.metrics_url)
+
+
+def _reload(daemon: Daemon) -> None:
+    for _ in range(1000):
+        assert ask_reload(parse_endpoint(daemon.endpoint), 60)["ok"]
+
+
+def tails(table: Path, large: Path) -> Iterator[Figure]:
+    reloading = f"Reloading {large.stat().st_size / 1e6:.0f} MB"
+    method = "Tails: quiet and disturbed runs take turns. Reloads follow each other without a pause."
+    for served, name, disturb in ((table, "Scraped 10 times a second", _scrape), (large, reloading, _reload)):
+        requests, trips = _requests(served), defaultdict(list)
+        with Daemon(served) as daemon:
+            for _ in range(ROUNDS):
+                for job in (_rest, disturb):
+                    with _in_background(job, daemon):
+                        for pace, hz in PACES.items():
+                            trips[pace, job] += time_trips(Peer.parse(daemon.endpoint), requests, 0.5, hz)
+                if disturb is _reload:  # the last one must be over before the next quiet run
+                    ask_reload(parse_endpoint(daemon.endpoint), 60)
+        for pace in PACES:
+            quiet, busy = percentiles(trips[pace, _rest]), percentiles(trips[pace, disturb])
+            yield Figure(f"{name}, {pace}: p99", busy["p99_us"], "µs", method=method)
+            yield Figure(
+                f"{name}, {pace}: p99 over the quiet p99",
+                busy["p99_us"] / quiet["p99_us"],
+                "times",
+                2,
+            )
+            yield Figure(f"{name}, {pace}: slowest", busy["max_us"] / 1000, "ms")
+
+
+def _cpu_seconds(daemon: Daemon) -> float:
+    tasks = Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
+def footprint(table: Path) -> Iterator[Figure]:
+    starts = []
+    for _ in range(5):
+        started = time.perf_counter()
+        with Daemon(table):
+            starts.append(time.perf_counter() - started)
+    yield Figure("Time to ready, median of 5", statistics.median(starts), "s", 0.5)
+    with Daemon(table) as daemon:
+        time_trips(Peer.parse(daemon.endpoint), _requests(table), 1)
+        memory = daemon.metric("process_resident_memory_bytes") - table.stat().st_size
+        yield Figure("Resident memory under traffic, less the table", memory / 1e6, "MB", 60)
+        before = _cpu_seconds(daemon)
+        time.sleep(3)
+        yield Figure(
+            "Idle CPU with the defaults", (_cpu_seconds(daemon) - before) / 3 * 100, "% of a core", 1
+        )
+
+
+def reloads(folder: Path) -> Iterator[Figure]:
+    tally = reload_under_load(folder, 100)
+    yield Figure("100 reloads, a third of them corrupt: requests answered", tally["right"], at_least=1)
+    yield Figure("100 reloads: lost, or wrong for the table named", tally["lost"] + tally["wrong"], at_most=0)
+
+
+def soak(table: Path) -> Iterator[Figure]:
+    """One request in 50 is a bad one, and one in 50 has a rule of its own."""
+    requests = _requests(table)
+    requests[::50] = [request[:-1] for request in requests[::50]]
+    requests[1::50] = [
+        msgpack.packb(msgpack.unpackb(r) | {"delta": 0.5, "stalled": 25}) for r in requests[1::50]
+    ]
+    window, step = 64, SOAK_REQUESTS // 20
+    with Daemon(table) as daemon, Peer.parse(daemon.endpoint).dial() as socket:
+        socket.sndtimeo = socket.rcvtimeo = 10_000
+        stream, memory, deadline = cycle(requests), [], time.monotonic() + SOAK_SECONDS
+        for request in islice(stream, window):
+            socket.send(request)
+        while len(memory) * step < SOAK_REQUESTS and time.monotonic() < deadline:
+            for request in islice(stream, step):
+                socket.recv()
+                socket.send(request)
+            memory.append(daemon.metric("process_resident_memory_bytes"))
+    method = (
+        f"Soak: {window} requests in flight, 2 % of them malformed; growth is from the first {step:,} on."
+    )
+    yield Figure("Soak: requests answered", len(memory) * step, at_least=SOAK_REQUESTS, method=method)
+    yield Figure("Soak: growth of resident memory", (max(memory) - memory[0]) / 1e6, "MB", 1)
+
+
+if __name__ == "__main__":
+    main(run)
