@@ -97,7 +97,7 @@ def reproduce(
 @app.command()
 def watch(
     maze: Annotated[Path | None, Argument(help="A maze or a warehouse (default: the demo's).")] = None,
-    table: Annotated[Path | None, Option(help="Its table (default: learn and compile one).")] = None,
+    table: Annotated[Path | None, Option(help="Its table (default: learn, and compile pairs).")] = None,
     gif: Annotated[Path | None, Option(help="Save the first 1,000 steps here instead of animating.")] = None,
     practice: Annotated[int, Option(min=0, help="Training episodes before the one shown.")] = 20,
     seed: Annotated[int, Option(min=0, help="Chooses the game.")] = 0,
@@ -113,7 +113,7 @@ def watch(
 
     if gif and not (gif.suffix.lower() == ".gif" and gif.parent.is_dir()):
         raise InputError(f"{gif}: name a .gif file in a folder that exists")
-    study = study_of(maze or MAZES / "demo.lay")
+    study = study_of(maze or MAZES / "demo.lay", joint=2)  # triples would take minutes
     scenes = list(_watch.play(study, _watch.shield_for(study, table, _say), practice, seed))
     if gif:
         _watch.save_gif(scenes, speed, gif)

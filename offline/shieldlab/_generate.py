@@ -59,7 +59,7 @@ def warehouse(width: int = 29, height: int = 15, forklifts: int = 4, seed: int =
     """Blocks of shelves between aisles one cell wide, with the exit in the middle of the bottom aisle."""
     _check(width, height, forklifts, (9, 5))
     dice = random.Random(seed)
-    columns, rows = _lanes(width, 4), _lanes(height, 3)
+    columns, rows = _lanes(width, 4), _lanes(height, 2)
     marks = {
         (x, y): " " for y in range(1, height + 1) for x in range(1, width + 1) if x in columns or y in rows
     }

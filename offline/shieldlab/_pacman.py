@@ -18,7 +18,7 @@ class PacMan(Game):
 
     features = ("constant", "distance to the nearest dot", "collision imminent", "ghost one step away")
 
-    def __init__(self, maze: str | PathLike[str], step_limit: int | None = None) -> None:
+    def __init__(self, maze: str | PathLike[str], *, step_limit: int | None = None) -> None:
         super().__init__(maze, step_limit)
         floor = self._floor
         self._dots = floor.marked(".", "a dot")

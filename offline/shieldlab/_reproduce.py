@@ -4,6 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,18 +29,18 @@ class _Training(NamedTuple):
 
 def reproduce(
     studies: Sequence[Study],
-    output: Path,
+    output: Path | None,
     seeds: range,
     episodes: int,
     in_process: bool,
     workers: int | None,
     say: Callable[[str], None],
 ) -> list[Row]:
-    """Fill `output` with the traces, behaviors, tables and results, once all of them exist."""
+    """Fill `output`, if given, with the traces, behaviors, tables and results, once all of them exist."""
     for name, times in Counter(study.name for study in studies).items():
         if times > 1:
             raise InputError(f"{times} mazes are called {name}; give each a name of its own")
-    if not (output.is_dir() or (output.parent.is_dir() and not output.exists())):
+    if output and not (output.is_dir() or (output.parent.is_dir() and not output.exists())):
         raise InputError(f"{output}: not a folder, nor a new name in one")
     rows = []
     with tempfile.TemporaryDirectory(prefix="shieldlab-") as folder, _pool(workers) as run:
@@ -56,8 +57,9 @@ def reproduce(
                 jobs = [_Training(study, t, endpoint, s, episodes) for t in compared.values() for s in seeds]
                 runs = run(_train, jobs)
                 rows += [Row(study.name, title, {seed: next(runs) for seed in seeds}) for title in compared]
-        write_results(rows, Path(folder))
-        _publish(Path(folder), output)
+        if output:
+            write_results(rows, Path(folder))
+            _publish(Path(folder), output)
     return rows
 
 
@@ -91,4 +93,5 @@ def _publish(folder: Path, output: Path) -> None:
     except OSError as error:
         raise InputError(f"{output}: cannot make the folder: {error.strerror}") from None
     for path in folder.iterdir():
-        write_atomically(output / path.name, [path.read_bytes()])
+        with path.open("rb") as stream:  # a table of triples can be over a gigabyte
+            write_atomically(output / path.name, iter(partial(stream.read, 1 << 24), b""))

@@ -8,6 +8,7 @@ from typing import Any, Final
 
 import shieldc
 from shieldd._calls import Calls
+from shieldd._errors import InputError
 from shieldd.gym import PreShield
 from shieldlab._floor import MAZES, Floor
 from shieldlab._game import Game
@@ -18,8 +19,7 @@ from shieldlab._warehouse import Warehouse
 UNSHIELDED: Final = "unshielded"
 _ROUNDS: Final = 20_000  # observed before learning
 _OBSERVING_SEED: Final = 1 << 32  # apart from every seed that training uses
-_TRIPLES_UP_TO: Final = 120  # cells
-_RULE: Final = {"slack": 0.01}
+_TRIPLES_UP_TO: Final = 300  # cells; the table then takes some gigabytes
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,10 @@ class Study:
         maze = behavior.with_name(f"{self.name}-arena.lay")
         table = behavior.with_name(f"{self.name}-{_plain(title)}.shield")
         shutil.copyfile(self.maze, maze)
-        shieldc.compile(maze, table, workers=workers, behavior=behavior, **self.shields[title])
+        try:
+            shieldc.compile(maze, table, workers=workers, behavior=behavior, **self.shields[title])
+        except InputError as error:  # the user has never heard of the copy
+            raise InputError(str(error).replace(str(maze), str(self.maze))) from None
         return table
 
 
@@ -56,7 +59,8 @@ def study_of(maze: Path, horizon: int | None = None, joint: int | None = None) -
     adversaries = len(floor.marked("G", "an adversary's start"))
     if "E" in floor.marks:
         return _warehouse(maze, horizon or 10, min(joint or 2, adversaries))
-    return _pacman(maze, horizon or 20, min(joint or (3 if len(floor) <= _TRIPLES_UP_TO else 2), adversaries))
+    joint = min(joint or (3 if len(floor) <= _TRIPLES_UP_TO else 2), adversaries)
+    return _pacman(maze, horizon or (16 if joint == 3 else 30), joint)
 
 
 def shielded(game: Game, shield: Calls) -> PreShield:
@@ -66,9 +70,9 @@ def shielded(game: Game, shield: Calls) -> PreShield:
 
 def _pacman(maze: Path, horizon: int, joint: int) -> Study:
     PacMan(maze)  # refuses a maze that cannot be played before any work is done
+    keys = {"reverse": False, "pause": 0.0, "slack": 0.001, "slack_step": 0.001}
     shields = {
-        f"joint {together}, horizon {rounds}": {"joint": together, "horizon": rounds}
-        | {"reverse": False, "pause": 0.0, **_RULE}
+        f"joint {together}, horizon {rounds}": keys | {"joint": together, "horizon": rounds}
         for together, rounds in ((1, 10), (joint, horizon))
     }
     learning = {"zones": "exits", "distance": "manhattan", "near": 0}
@@ -77,7 +81,7 @@ def _pacman(maze: Path, horizon: int, joint: int) -> Study:
 
 def _warehouse(maze: Path, horizon: int, joint: int) -> Study:
     crossings = Warehouse(maze).crossings()
-    keys: dict[str, Any] = {"wait": True, "pause": 0.0, "joint": joint, "horizon": horizon, **_RULE}
+    keys: dict[str, Any] = {"wait": True, "pause": 0.0, "joint": joint, "horizon": horizon, "slack": 0.01}
     shields = {
         f"{n} crossings": keys | {"decide_at": crossings[:n]} for n in (2, 4, 8) if n <= len(crossings)
     }

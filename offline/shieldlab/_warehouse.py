@@ -7,13 +7,14 @@ from shieldd._arena.grid import DIRECTIONS
 from shieldd._errors import InputError
 from shieldlab._game import Game
 
+PACKAGES: Final = 10
 PACKAGE_REWARD: Final = 20  # for loading one, and again for delivering it
 
 
 class Warehouse(Game):
     """`maze` is a .lay file with shelf fronts (S), forklifts (G), one exit (E) and one start (P).
 
-    Each episode puts `packages` at random shelves; the avatar carries one at a time, and may stay.
+    Each episode puts `packages` (ten) at random shelves; the avatar carries one at a time, and may stay.
     Every other forklift drives to a random shelf and then to the exit, by random shortest routes.
     """
 
@@ -27,12 +28,15 @@ class Warehouse(Game):
         "unit one step away",
     )
 
-    def __init__(self, maze: str | PathLike[str], packages: int = 4, step_limit: int | None = None) -> None:
+    def __init__(
+        self, maze: str | PathLike[str], *, packages: int | None = None, step_limit: int | None = None
+    ) -> None:
         super().__init__(maze, step_limit)
         floor = self._floor
         (self._exit,) = floor.marked("E", "the exit", single=True)
-        self._shelves, self._packages = floor.marked("S", "a shelf front"), packages
-        if not 1 <= packages <= len(self._shelves):
+        self._shelves = floor.marked("S", "a shelf front")
+        self._packages = min(PACKAGES, len(self._shelves)) if packages is None else packages
+        if not 1 <= self._packages <= len(self._shelves):
             raise InputError(f"{floor.path}: packages must be from 1 to its {len(self._shelves)} shelves")
         floor.require_reachable(self._exit, self._shelves, "shelf")
         floor.require_reachable(self._exit, (self._start, *self._adversary_starts), "start")

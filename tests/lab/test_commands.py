@@ -86,7 +86,7 @@ def test_reproduce_gives_the_same_results_through_the_daemon_and_in_process(shie
 
 def test_a_generated_warehouse_is_safer_behind_a_shield(shieldlab, tmp_path):
     shieldlab("generate", "warehouse", "--width", 17, "--height", 9, "--adversaries", 2, "-o", "w.lay")
-    rows = reproduce([study_of(tmp_path / "w.lay", 10, 2)], tmp_path / "out", range(1), 30, True, 1, print)
+    rows = reproduce([study_of(tmp_path / "w.lay", 10, 2)], None, range(1), 30, True, 1, print)
     assert [row.shield for row in rows[:4]] == ["unshielded", "2 crossings", "4 crossings", "8 crossings"]
     assert rows[0].summary()["caught"] > 0.2
     assert rows[-1].summary()["win_rate"] >= 0.9

@@ -80,17 +80,17 @@ def test_pacmans_features(lay):
 
 def test_the_warehouses_rewards(lay):
     floor = lay("SPE" + " " * 12 + "G")
-    assert rewards(Warehouse(floor, 1), [EAST, WEST, STAY, WEST, EAST, EAST]) == (
+    assert rewards(Warehouse(floor), [EAST, WEST, STAY, WEST, EAST, EAST]) == (
         [-1, -1, -1, 19, -1, 519],
         True,
         False,
         "won",
     )
-    assert rewards(Warehouse(lay("SPE G"), 1), [STAY] * 3) == ([-1, -1, -501], True, False, "caught")
+    assert rewards(Warehouse(lay("SPE G")), [STAY] * 3) == ([-1, -1, -501], True, False, "caught")
 
 
 def test_the_warehouses_features(lay):
-    game = Warehouse(lay("SPE  G"), 1)
+    game = Warehouse(lay("SPE  G"))
     features = game.reset()[0]["features"] * 10
     assert features[[EAST, WEST]] == pytest.approx(np.array([[1, 0, 2 / 6, 0, 1, 0], [1, 0, 0, 0, 0, 0]]))
     game.step(WEST)
@@ -100,7 +100,7 @@ def test_the_warehouses_features(lay):
 
 
 def test_forklifts_shuttle_between_shelves_and_the_exit_by_varied_routes(lay):
-    game = Warehouse(lay("S  %", " % %", "G EP"), 1)
+    game = Warehouse(lay("S  %", " % %", "G EP"))
     game.reset(seed=0)
     route = [tuple(game.step(STAY)[0]["adversaries"][0, :2]) for _ in range(82)]
     assert set(route[1::8]) == {(1, 1)}
