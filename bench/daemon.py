@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import cycle, islice
 from pathlib import Path
+from socket import create_connection
+from urllib.parse import urlsplit
 
 import msgpack
 import numpy as np
@@ -28,7 +30,7 @@ from shieldd._connection import Peer
 from shieldd._daemon.control import ask_reload
 from shieldd._endpoint import parse_endpoint
 from shieldd._table import read_table
-from tests.daemon import SHIELDD, Daemon, http_get
+from tests.daemon import SHIELDD, Daemon
 from tests.reloading import reload_under_load
 
 ROUNDS = 10  # what is compared takes turns, so that the machine's drift hits all alike
@@ -180,9 +182,13 @@ def _rest(daemon: Daemon) -> None:
 
 
 def _scrape(daemon: Daemon) -> None:
+    """With a bare socket, since urllib would take more of the two cores than the daemon does."""
+    address = urlsplit(daemon.metrics_url)
     for _ in range(6000):
-        time.sleep(-time.monotonic() % 0.1)
-        assert "shieldd_decisions_total" in http_get(daemon.metrics_url)
+        time.sleep(-time.monotonic() % 0.0997)  # not in step with the paced client
+        with create_connection((address.hostname, address.port)) as scraper, scraper.makefile("rb") as page:
+            scraper.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+            assert b"shieldd_decisions_total" in page.read()
 
 
 def _reload(daemon: Daemon) -> None:

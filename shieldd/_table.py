@@ -118,14 +118,14 @@ def _check_prefix(start: bytes, size: int, source: str) -> int:
     return int(header_bytes)
 
 
-def decode_table(data: bytes, source: str) -> Table:
-    header_bytes = _check_prefix(data[: _PREFIX.size], len(data), source)
+def decode_table(data: bytes | memoryview, source: str) -> Table:
+    header_bytes = _check_prefix(bytes(data[: _PREFIX.size]), len(data), source)
     content = memoryview(data)[:-_DIGEST_BYTES]
     digest = hashlib.sha256(content)
     if digest.digest() != data[-_DIGEST_BYTES:]:
         raise TableError(f"{source}: altered: its digest does not match; copy or compile it again")
     try:
-        header = json.loads(data[_PREFIX.size : _PREFIX.size + header_bytes])
+        header = json.loads(bytes(data[_PREFIX.size : _PREFIX.size + header_bytes]))
         body = content[_aligned(_PREFIX.size + header_bytes) :]
         arrays = {name: _view(body, **entry) for name, entry in header.pop("arrays").items()}
     except MALFORMED as error:
@@ -149,7 +149,9 @@ def read_table(path: Path) -> Table:
         with open_binary(path) as stream:
             size = os.fstat(stream.fileno()).st_size
             _check_prefix(os.pread(stream.fileno(), _PREFIX.size, 0), size, str(path))
-            data = stream.read()
+            # NumPy asks for huge pages. Freeing 100 MB of small ones holds the GIL for 6 ms.
+            room = np.empty(size, np.uint8).data
+            data = room[: stream.readinto(room)].toreadonly()
     except InputError as error:
         raise TableError(str(error)) from None
     except MemoryError:
