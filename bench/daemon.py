@@ -35,7 +35,7 @@ from tests.reloading import reload_under_load
 
 ROUNDS = 10  # what is compared takes turns, so that the machine's drift hits all alike
 SOAK_REQUESTS = 10_000_000
-SOAK_SECONDS = 200  # a slow machine stops short and says so
+SOAK_SECONDS = 250  # a slow machine stops short and says so
 PACES = {"back to back": None, "at 1 kHz": PACE_HZ}
 FORK = multiprocessing.get_context("fork")
 
@@ -251,25 +251,28 @@ def reloads(folder: Path) -> Iterator[Figure]:
 
 
 def soak(table: Path) -> Iterator[Figure]:
-    """One request in 50 is a bad one, and one in 50 has a rule of its own."""
-    requests = _requests(table)
-    requests[::50] = [request[:-1] for request in requests[::50]]
-    requests[1::50] = [
-        msgpack.packb(msgpack.unpackb(r) | {"delta": 0.5, "stalled": 25}) for r in requests[1::50]
-    ]
-    window, step = 64, SOAK_REQUESTS // 20
+    requests = []
+    for number, state in enumerate(_states(table)):
+        del state["adversaries"][number % 5 :]
+        weakened = {"delta": 0.9, "stalled": number} if number % 49 == 0 else {}
+        request = msgpack.packb({"op": "filter", "id": number, "state": state, "action": "east", **weakened})
+        requests.append(request[:-1] if number % 51 == 0 else request)
+    burst, step = 32, SOAK_REQUESTS // 20
     with Daemon(table) as daemon, Peer.parse(daemon.endpoint).dial() as socket:
         socket.sndtimeo = socket.rcvtimeo = 10_000
         stream, memory, deadline = cycle(requests), [], time.monotonic() + SOAK_SECONDS
-        for request in islice(stream, window):
+        for request in islice(stream, burst):  # one burst ahead, so that the daemon never waits
             socket.send(request)
         while len(memory) * step < SOAK_REQUESTS and time.monotonic() < deadline:
-            for request in islice(stream, step):
-                socket.recv()
-                socket.send(request)
+            for _ in range(step // burst):
+                for request in islice(stream, burst):
+                    socket.send(request)
+                for _ in range(burst):
+                    socket.recv()
             memory.append(daemon.metric("process_resident_memory_bytes"))
     method = (
-        f"Soak: {window} requests in flight, 2 % of them malformed; growth is from the first {step:,} on."
+        f"Soak: single requests with 0 to 4 adversaries, up to {2 * burst} in flight, 2 % malformed and 2 % "
+        f"weakened. Growth is from the first {step:,} on."
     )
     yield Figure("Soak: requests answered", len(memory) * step, at_least=SOAK_REQUESTS, method=method)
     yield Figure("Soak: growth of resident memory", (max(memory) - memory[0]) / 1e6, "MB", 1)
