@@ -15,6 +15,8 @@ Cell = tuple[int, int]
 GREEN, ORANGE, RED, GREY = "#3fbf6f", "#f7a023", "#e5383b", "#8a94a3"
 _FLOOR, _WALL, _ITEM, _AVATAR, _ADVERSARY = "#10141c", "#2b3f73", "#e9edf2", "#ffe14d", "#c58bff"
 _LEGEND: Final = {GREEN: "no risk", ORANGE: "risky, allowed", RED: "blocked"}
+# A terminal with 16 colors would show our orange and our red alike.
+_IN_TERMINAL: Final = {GREEN: "green", ORANGE: "yellow", RED: "red", GREY: "white"}
 _STEPS: Final = dict(zip(DIRECTIONS, STEPS, strict=True)) | {"stay": (0, 0)}
 _WIDTH: Final = 640  # pixels, for all but very large or small arenas
 _FINE: Final = 2  # shapes are drawn this much larger, then reduced, to smooth their edges
@@ -62,11 +64,11 @@ class Scene:
         colors, text = self.colors(), Text(no_wrap=True)
         for y in range(self.floor.height):
             for x in range(self.floor.width):
-                style = f"bold black on {colors[x, y]}" if (x, y) in colors else "bold"
-                text.append(marks.get((x, y), "%%"), style if (x, y) in marks else f"{_WALL} on {_WALL}")
+                style = f"bold black on {_IN_TERMINAL[colors[x, y]]}" if (x, y) in colors else "bold"
+                text.append(marks.get((x, y), "%%"), style if (x, y) in marks else "blue on blue")
             text.append("\n")
         for color, meaning in _LEGEND.items():
-            text.append(f"{meaning}  ", color)
+            text.append(f"{meaning}  ", _IN_TERMINAL[color])
         return text.append(f"\n{self.caption}")
 
     def picture(self) -> Image.Image:
