@@ -21,7 +21,8 @@ GHOSTS = ("--no-reverse", "--distance", "manhattan")
 
 COMPILE = (
     "Compiles: one run of the whole `shieldc compile` process on all cores, its own check against Storm "
-    "included. Memory is the sum of the peaks of that process and its workers. Mazes have ghosts that chase "
+    "included, with the libraries in the disk cache. "
+    "Memory is the sum of the peaks of that process and its workers. Mazes have ghosts that chase "
     "by Manhattan distance and do not reverse; warehouses have the default adversary. The horizon is 10 "
     "unless stated."
 )
@@ -118,6 +119,7 @@ def refusal(arguments, table):
 
 def mazes(data, table):
     large = [data / "mazes/paper-27x25.lay", *GHOSTS]
+    compile_figures("to bring the libraries into the disk cache", [*large, "--joint", 1], table)
     yield from compile_figures("27x25 maze, 4 ghosts, `joint = 1`", [*large, "--joint", 1], table, 2)
     yield Figure("Handler, that table, 4 ghosts anywhere", handler(table, 4, False), "µs", 15, method=HANDLER)
     yield Figure("Handler, that table, 4 ghosts near", handler(table, 4, True), "µs", 15)
@@ -139,7 +141,7 @@ def warehouses(data, table):
     yield from (few := compile_figures("Warehouse of 5,699 cells, `joint = 1`", [small], table, 15))
     yield from (many := compile_figures("Warehouse of 38,756 cells, `joint = 1`", [large], table, 120, 4000))
     yield Figure(
-        "Time a cell, larger to smaller", (many[0].value / 38_756) / (few[0].value / 5_699), "x", 1.5
+        "Time a cell, larger to smaller", (many[0].value / 38_756) / (few[0].value / 5_699), "times", 1.5
     )
     pairs = [small, "--count", 8, "--horizon", 6]
     yield from compile_figures("Warehouse of 5,699 cells, 8 adversaries, pairs, horizon 6", pairs, table, 180)

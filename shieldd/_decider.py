@@ -1,7 +1,8 @@
 """One table under one rule: look the state up, apply the rule, build the reply."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Final, Self
 
@@ -19,6 +20,29 @@ from shieldd._table import MALFORMED, Table, malformed, read_table, require
 
 _KINDS: Final[dict[str, Callable[[Table], Lookup]]] = {"arena": ArenaLookup, "model": ModelLookup}
 _RULE_KEYS: Final = frozenset({*DEFAULTS, "stalled"})
+_REMEMBERED: Final = 1024
+
+
+def _verdict(
+    rule: dict[str, float],
+    worst: Sequence[float] | None,
+    status: str,
+    names: Sequence[str],
+    risks: Sequence[float],
+) -> tuple[str, list[int], list[str], dict[str, float], float, int]:
+    """The final status, the allowed indexes and names, risks by name, the least risk and its bucket."""
+    if status == "unshielded":
+        return status, [], list(names), {}, 0.0, 0
+    passed, fallback = allow(risks, worst, rule)
+    best = min(risks)
+    return (
+        "fallback" if fallback and status == "ok" else status,
+        passed,
+        [names[i] for i in passed],
+        dict(zip(names, risks)),  # noqa: B905 (hot path)
+        best,
+        bisect_left(RISK_BUCKETS, best),
+    )
 
 
 class Decider:
@@ -54,6 +78,8 @@ class Decider:
         self.id = table.digest[:16]
         self.counters = ShieldCounters()
         self._known = frozenset(self.actions)
+        # Most states share their risks with many others, and most requests leave the rule alone.
+        self._usual_verdict = lru_cache(_REMEMBERED)(partial(_verdict, self._settings.standing, None))
 
     @classmethod
     def load(cls, path: Path, rule: Mapping[str, object] = {}, limits: Limits | None = None) -> Self:
@@ -72,7 +98,7 @@ class Decider:
         }
 
     def decide(self, state: Any, request: Mapping[str, Any]) -> dict[str, Any]:
-        """The reply to a `filter` request whose keys are known to be valid."""
+        """The reply to a `filter` request with valid keys. Other replies may share its lists and maps."""
         settings = self._settings
         rule = settings.standing if _RULE_KEYS.isdisjoint(request) else settings.resolve(request)
         action = request.get("action")
@@ -81,25 +107,23 @@ class Decider:
         status, names, risks, exact, extras = self.lookup.find(state, request.get("monitor"))
         worst, miss, monitor = extras or (None, None, None)
 
-        counters = self.counters
-        if status == "unshielded":
-            allowed = list(names)
+        if rule is settings.standing and worst is None:
+            verdict = self._usual_verdict(status, names, risks)
         else:
-            passed, fallback = allow(risks, worst, rule)
-            allowed = [names[i] for i in passed]
-            if fallback and status == "ok":
-                status = "fallback"
-            best = min(risks)
-            counters.blocked += len(names) - len(passed)
-            counters.best_risk.counts[bisect_left(RISK_BUCKETS, best)] += 1
-            counters.best_risk.total += best
-        counters.decisions[status] += 1
+            verdict = _verdict(rule, worst, status, names, risks)
+        status, passed, allowed, risk, best, bucket = verdict
 
+        counters = self.counters
+        counters.decisions[status] += 1
+        if risks:
+            counters.blocked += len(names) - len(passed)
+            counters.best_risk.counts[bucket] += 1
+            counters.best_risk.total += best
         reply = {
             "ok": True,
             "status": status,
             "allowed": allowed,
-            "risk": dict(zip(names, risks)),  # noqa: B905 (no risks when unshielded)
+            "risk": risk,
             "exact": exact,
             "table": self.id,
             "rule": rule,

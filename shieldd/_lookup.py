@@ -21,7 +21,7 @@ class Extras(NamedTuple):
 
 # Status ("ok", "unsafe" or "unshielded"), available actions, their risks, exactness, extras.
 # Risks are all 1 when unsafe, and empty when unshielded. A plain tuple: this is the hot path.
-Found = tuple[str, Sequence[str], Sequence[float], bool, Extras | None]
+Found = tuple[str, tuple[str, ...], tuple[float, ...], bool, Extras | None]
 
 
 class PackedFound(NamedTuple):

@@ -6,6 +6,7 @@ and searched where they lie, so a loaded table has no Python object for each sta
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any, Final, NoReturn
 
@@ -42,6 +43,10 @@ def encode_keys(columns: Sequence[NDArray[Any]], ranges: Sequence[tuple[int, int
             word *= np.uint64((high - low + 1) % (1 << 64))
             word += (columns[digit].astype(np.int64) - low).view(np.uint64)
     return keys
+
+
+def _names(actions: list[str], dtype: np.dtype[Any], numbers: bytes) -> tuple[str, ...]:
+    return tuple(actions[number] for number in np.frombuffer(numbers, dtype).tolist())
 
 
 class ModelLookup:
@@ -122,6 +127,7 @@ class ModelLookup:
         # Indexing a memoryview gives Python numbers several times faster than NumPy does.
         hot = (self._status, self._starts, self._action, self._risk_starts, self._risk)
         self._hot: tuple[Any, ...] = tuple(array.data for array in hot)
+        self._names = lru_cache(1024)(partial(_names, self._actions, self._action.dtype))
         self._plain = self._worst is None and self._miss is None and self._next is None
 
     def info(self) -> dict[str, Any]:
@@ -142,12 +148,10 @@ class ModelLookup:
         if monitor is not None or self._monitors:
             row += self._states * self._monitor(monitor)
         statuses, starts, action, risk_starts, risk = self._hot
-        actions, status, first = self._actions, statuses[row], risk_starts[row]
-        names = []
-        for number in action[starts[index] : starts[index + 1]]:
-            names.append(actions[number])
+        status, first = statuses[row], risk_starts[row]
+        names = self._names(action[starts[index] : starts[index + 1]].tobytes())
         stored = slice(first, first + len(names))
-        risks = risk[stored].tolist() if status == OK else [1.0] * len(names) if status == UNSAFE else []
+        risks = tuple(risk[stored]) if status == OK else (1.0,) * len(names) if status == UNSAFE else ()
         if self._plain:
             return STATUSES[status], names, risks, True, None
         worst, miss = (

@@ -23,10 +23,11 @@ class Shield(Calls):
 
     def _call(self, request: dict[str, Any]) -> dict[str, Any]:
         reply = self._handler.answer(request)
-        # Replies share the standing rule and the header with the decider; callers get their own.
+        # Replies share parts with the decider and with each other; callers get their own.
         if request["op"] == "info":
             return copy.deepcopy(reply)
         for result in reply.get("results", (reply,)):
-            if "rule" in result:
-                result["rule"] = result["rule"].copy()
+            for key in ("rule", "allowed", "risk"):
+                if type(result.get(key)) in (dict, list):
+                    result[key] = result[key].copy()
         return reply

@@ -7,8 +7,8 @@ alone, so an adversary that is not at level 1 changes nothing (proto/table.md).
 
 import struct
 from bisect import bisect_left
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, lru_cache, partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 
 from shieldd._arena.splits import EXHAUSTIVE, Combine, Row, combine_packed
 from shieldd._table import Table, require
+
+_REMEMBERED = 1024
+_BITS = [1 << index for index in range(64)]
 
 
 class _Level(NamedTuple):
@@ -27,8 +30,14 @@ class _Level(NamedTuple):
 
 
 @cache
-def _row_reader(width: int) -> Callable[[Any, int], Row]:
+def _row_reader(width: int) -> Callable[[Any, int], tuple[float, ...]]:
     return struct.Struct(f"<{width}f").unpack_from
+
+
+def _combined(
+    combine: Combine, singles: Sequence[Row], groups: Iterable[tuple[int, Row]]
+) -> tuple[float, ...]:
+    return tuple(combine(list(singles), dict(groups)))
 
 
 class Layer:
@@ -52,9 +61,11 @@ class Layer:
             self._levels.append(_Level(start, key, risk, np.cumsum(sizes) - sizes - first[:-1] * widths))
         # Indexing a memoryview is several times faster than indexing an array.
         self._views = [tuple(array.data for array in level) for level in self._levels]
-        self._width = widths.data
+        self._width, self._deeper = widths.data, self._views[2:]
+        # A few adversaries' rows come in few combinations.
+        self._combine_few = lru_cache(_REMEMBERED)(partial(_combined, combine))
 
-    def risks(self, node: int, states: list[int]) -> Row:
+    def risks(self, node: int, states: list[int]) -> tuple[float, ...]:
         """The combined risks of the adversaries in `states`, which ascend."""
         width = self._width[node]
         read, views = _row_reader(width), self._views
@@ -76,56 +87,59 @@ class Layer:
         if count == 1:
             return singles[0]
 
-        groups = {}
-        parents = [(entry, 1 << index, index) for index, entry in enumerate(entries[:-1])]
-        for start, keys, values, bias in views[2:]:
-            offset, children = bias[node], []
-            for parent, mask, last in parents:
-                low, high = start[parent], start[parent + 1]
-                while low < high and (last := last + 1) < count:
-                    state = members[last]
-                    low = bisect_left(keys, state, low, high)
-                    if low < high and keys[low] == state:
-                        group = mask | 1 << last
-                        groups[group] = read(values, 4 * (offset + low * width))
-                        children.append((low, group, last))
-            parents = children
-        return self._combine(singles, groups)
+        groups = []
+        if self._deeper:
+            parents: Iterable[tuple[int, int, int]] = zip(entries[:-1], _BITS, range(count))  # noqa: B905 (the entries end first)
+            for start, keys, values, bias in self._deeper:
+                offset, children = bias[node], []
+                for parent, mask, last in parents:
+                    low, high = start[parent], start[parent + 1]
+                    while low < high and (last := last + 1) < count:
+                        state = members[last]
+                        low = bisect_left(keys, state, low, high)
+                        if low < high and keys[low] == state:
+                            group = mask | 1 << last
+                            groups.append((group, read(values, 4 * (offset + low * width))))
+                            children.append((low, group, last))
+                parents = children
+        if count > EXHAUSTIVE:
+            return _combined(self._combine, singles, groups)
+        return self._combine_few(tuple(singles), tuple(groups))
 
     def risks_packed(
         self, nodes: NDArray[Any], states: NDArray[Any], slots: NDArray[Any]
     ) -> NDArray[np.float64]:
-        """`risks` for each row of `states` (-1: absent). Column c holds the risk at `slots[:, c]`."""
+        """`risks` for each column of `states` (-1: absent). Row r holds the risks at `slots[r]`.
+
+        Requests run along the last axis, because NumPy is slow where that axis is short.
+        """
         risks = self._rows(0, nodes, nodes, slots)
-        entries = self._search(1, np.repeat(nodes, states.shape[1]), states.ravel()).reshape(states.shape)
-        counts = np.count_nonzero(entries >= 0, axis=1)
-        # Entries ascend with their states, so this puts each row's stored ones last, in order.
-        entries.sort(axis=1)
-        keys = self._levels[1].key
-        for count in range(1, min(EXHAUSTIVE, states.shape[1]) + 1):
-            rows = np.flatnonzero(counts == count)
-            if len(rows):
-                risks[rows] = self._combine_packed(nodes[rows], entries[rows, -count:].T, slots[rows])
-        for row in np.flatnonzero(counts > EXHAUSTIVE):
-            found = self.risks(int(nodes[row]), keys[entries[row, -counts[row] :]].tolist())
-            risks[row] = np.array(found)[slots[row]]
+        entries = self._search(1, nodes, states)
+        counts = np.count_nonzero(entries >= 0, axis=0)
+        # Entries ascend with their states, so this puts each request's stored ones last, in order.
+        entries.sort(axis=0)
+        few = np.flatnonzero((counts > 0) & (counts <= EXHAUSTIVE))
+        if len(few):
+            found = entries[-counts[few].max() :].take(few, axis=1)
+            risks[:, few] = self._combine_packed(nodes[few], found, slots.take(few, axis=1))
+        for column in np.flatnonzero(counts > EXHAUSTIVE):
+            stored = self._levels[1].key[entries[-counts[column] :, column]].tolist()
+            risks[:, column] = np.array(self.risks(int(nodes[column]), stored))[slots[:, column]]
         return risks
 
     def _combine_packed(
         self, nodes: NDArray[Any], singles: NDArray[Any], slots: NDArray[Any]
     ) -> NDArray[Any]:
+        """A missing entry has risks of 0, which change no bound."""
         members = self._levels[1].key[singles]
         entries: dict[tuple[int, ...], NDArray[Any]] = {(index,): row for index, row in enumerate(singles)}
+        rows = dict(zip(entries, self._rows(1, nodes, singles[:, None], slots), strict=True))
         for level in range(2, min(len(self._levels) - 1, len(singles)) + 1):
             groups = list(combinations(range(len(singles)), level))
-            parents = np.concatenate([entries[group[:-1]] for group in groups])
-            found = self._search(level, parents, np.concatenate([members[group[-1]] for group in groups]))
-            entries.update(zip(groups, found.reshape(len(groups), -1), strict=True))
-        rows = {
-            group: self._rows(len(group), nodes, found, slots)
-            for group, found in entries.items()
-            if found.max() >= 0
-        }
+            parents = np.array([entries[group[:-1]] for group in groups])
+            found = self._search(level, parents, members[[group[-1] for group in groups]])
+            entries.update(zip(groups, found, strict=True))
+            rows.update(zip(groups, self._rows(level, nodes, found[:, None], slots), strict=True))
         return combine_packed(self._combine, rows)
 
     def _search(self, level: int, parents: NDArray[Any], wanted: NDArray[Any]) -> NDArray[np.int64]:
@@ -139,8 +153,10 @@ class Layer:
         self, level: int, nodes: NDArray[Any], entries: NDArray[Any], slots: NDArray[Any]
     ) -> NDArray[np.float64]:
         _, _, risk, bias = self._levels[level]
-        rows = risk.take((bias[nodes] + entries * self._widths[nodes])[:, None] + slots, mode="clip")
-        return np.where(entries[:, None] < 0, 0, rows).astype(np.float64)
+        if not len(risk):
+            return np.zeros(np.broadcast_shapes(entries.shape, slots.shape))
+        rows = risk.take(bias[nodes] + entries * self._widths[nodes] + slots, mode="clip")
+        return np.asarray(np.multiply(rows, entries >= 0, dtype=np.float64))
 
 
 def last_at_most(

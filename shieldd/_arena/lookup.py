@@ -70,10 +70,10 @@ class ArenaLookup:
         self._state_view, self._reach_view = self._state.reshape(-1).data, self._reach.data
         self._nodes: list[tuple[tuple[str, ...], int, int, int] | None] = [None] * nodes
         if isinstance(self._geometry, Grid):
-            # [node, action] -> the action's place in the node's rows, or -1.
+            # [action, node] -> the action's place in the node's rows, or -1.
             require(len(self._actions) <= 5, "a grid has at most five actions")
-            self._slots = np.full((nodes, len(self._actions)), -1, np.int8)
-            self._slots[owners, self._action] = np.arange(len(owners)) - self._action_start[owners].astype(
+            self._slots = np.full((len(self._actions), nodes), -1, np.int8)
+            self._slots[self._action, owners] = np.arange(len(owners)) - self._action_start[owners].astype(
                 np.int64
             )
 
@@ -167,26 +167,25 @@ class ArenaLookup:
             )
 
     def find_packed(self, rows: NDArray[np.int64]) -> PackedFound:
+        # Here the last axis runs over the requests.
         nodes, places, headings = self._locate_packed(rows)
         present = headings != _ABSENT
-        offsets = np.array(self._offsets[: places.shape[1]], np.int64) - 1
+        offsets = np.array(self._offsets[: len(places)], np.int64)[:, None] - 1
         states = self._state.take(offsets + places * self._stride + headings, mode="clip")
         states = np.where(present, states.astype(np.int64), -1)
-        flags, slots = self._flags[nodes], self._slots[nodes]
-        unsafe = (flags & HAZARD > 0) | (present & (places == nodes[:, None])).any(axis=1)
+        flags, slots = self._flags[nodes], self._slots.take(nodes, axis=1)
+        unsafe = (flags & HAZARD > 0) | (present & (places == nodes)).any(axis=0)
         shielded = ~unsafe & (flags & SHIELDED > 0)
         available = slots >= 0
 
         def read(layer: Layer) -> NDArray[np.float64]:
-            risks = np.where(unsafe[:, None], np.ones(slots.shape), np.nan)
-            if shielded.any():
-                risks[shielded] = layer.risks_packed(nodes[shielded], states[shielded], slots[shielded])
-            return np.where(available, risks, np.nan)
+            risks = np.where(unsafe, 1.0, layer.risks_packed(nodes, states, slots))
+            return np.where(available & (unsafe | shielded), risks, np.nan).T
 
-        near = np.count_nonzero(present & self._within_reach(nodes, places), axis=1)
+        near = np.count_nonzero(present & self._within_reach(nodes, places), axis=0)
         return PackedFound(
             status=np.where(unsafe, UNSAFE, np.where(shielded, OK, UNSHIELDED)).astype(np.uint8),
-            available=available,
+            available=available.T,
             risk=read(self._risk),
             exact=unsafe | (shielded & (near <= self._joint)),
             worst=read(self._worst) if self._worst else None,
@@ -200,19 +199,19 @@ class ArenaLookup:
             raise RequestError("bad_request", "a packed row is x, y, then x, y, heading for each adversary")
         self._check_count(rows.shape[1] // 3)
         agents = np.insert(rows, 2, 0, axis=1).reshape(len(rows), rows.shape[1] // 3 + 1, 3)
-        x, y, headings = agents.transpose(2, 0, 1)
+        x, y, headings = np.ascontiguousarray(agents.T)
         inside = (x >= 0) & (x < grid.width) & (y >= 0) & (y < grid.height)
         places = np.where(inside, grid.node_at.take(y * grid.width + x, mode="clip"), -1).astype(np.int64)
         wrong = (headings != _ABSENT) & ((places < 0) | (headings < 0) | (headings > grid.headings))
-        for row, agent in np.argwhere(wrong)[:1].tolist():
+        for row, agent in np.argwhere(wrong.T)[:1].tolist():
             who = f"state {row}: " + (f"adversary {agent - 1}" if agent else "avatar")
             grid.node(agents[row, agent, :2], who)
             raise RequestError(
-                "bad_request", f"{who}: a packed heading is -1 to 4, not {headings[row, agent]}"
+                "bad_request", f"{who}: a packed heading is -1 to 4, not {headings[agent, row]}"
             )
-        return places[:, 0], places[:, 1:], headings[:, 1:]
+        return places[0], places[1:], headings[1:]
 
     def _within_reach(self, nodes: NDArray[Any], places: NDArray[Any]) -> NDArray[np.bool_]:
-        first, end = (self._reach_start[nodes + step, None].astype(np.int64) for step in (0, 1))
+        first, end = (self._reach_start[nodes + step].astype(np.int64) for step in (0, 1))
         last = last_at_most(self._reach, first, end, places)
         return np.asarray((last >= 0) & (last & 1 == 0))

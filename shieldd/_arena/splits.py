@@ -4,7 +4,7 @@ A row holds one risk for each available action. A group is a bit mask over `sing
 only where it is riskier than its parts combined, so any group left out may be split for free.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from itertools import combinations
 from typing import Any, Final
@@ -110,20 +110,25 @@ def combine_packed(combine: Combine, groups: dict[tuple[int, ...], NDArray[Any]]
         return np.asarray(np.minimum(1.0, np.sum(singles, axis=0)))
     if combine is largest_group:
         return reduce(np.maximum, groups.values())
-    splits = (
-        reduce(lambda a, b: a + b * (1 - a), (groups[members] for members in split))
-        for split in _partitions(tuple(range(len(singles))))
-        if all(members in groups for members in split)
-    )
-    return reduce(np.maximum, splits)
+    best: dict[tuple[int, ...], NDArray[Any]] = {}
+    for members, splits in _plan(len(singles)):
+        risks = [best[first] + best[rest] * (1 - best[first]) for first, rest in splits]
+        best[members] = reduce(np.maximum, [*risks, groups[members]] if members in groups else risks)
+    return best[members]
 
 
 @cache
-def _partitions(items: tuple[int, ...]) -> list[list[tuple[int, ...]]]:
-    def extend() -> Iterator[list[tuple[int, ...]]]:
-        for size in range(len(items)):
-            for partners in combinations(items[1:], size):
-                for rest in _partitions(tuple(item for item in items[1:] if item not in partners)):
-                    yield [(items[0], *partners), *rest]
-
-    return list(extend()) if items else [[]]
+def _plan(count: int) -> list[tuple[tuple[int, ...], list[tuple[tuple[int, ...], tuple[int, ...]]]]]:
+    """Each subset, the smaller ones first, with the ways of cutting it in two."""
+    subsets = [subset for size in range(1, count + 1) for subset in combinations(range(count), size)]
+    return [
+        (
+            whole,
+            [
+                (part, tuple(sorted({*whole} - {*part})))
+                for part in subsets
+                if part[0] == whole[0] and {*part} < {*whole}
+            ],
+        )
+        for whole in subsets
+    ]

@@ -3,6 +3,7 @@
 import random
 from functools import reduce
 
+import numpy as np
 import pytest
 
 import shieldc
@@ -100,3 +101,18 @@ def test_past_four_adversaries_the_split_is_a_real_one(seed):
     assert any(risk == pytest.approx(split) for split in splits(list(range(7))))
     for pair, together in pairs.items():
         assert risk >= either(together, *(singles[n] for n in range(7) if n not in pair)) - 1e-12
+
+
+def test_changing_a_decision_changes_no_later_one(maze_table):
+    shield, state = Shield.load(maze_table), {"avatar": [5, 3], "adversaries": [[4, 1], [6, 3]]}
+    for decision in (shield.filter(state), *shield.filter_batch([state])):
+        decision.allowed.append("east")
+        decision.risk["east"] = decision.rule["delta"] = 0
+    again = shield.filter(state)
+    assert (again.allowed, again.risk["east"], again.rule["delta"]) == (["west"], 1, 1)
+
+
+def test_packed_batches_without_adversaries_or_without_states(maze_table):
+    shield = Shield.load(maze_table)
+    assert shield.filter_packed([[1, 1]]).allowed.tolist() == [[False, True, True, False]]
+    assert shield.filter_packed(np.zeros((0, 8), int)).allowed.shape == (0, 4)

@@ -5,6 +5,7 @@ places are solved at short horizons, and the growth of their entries is carried 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,10 +63,12 @@ def estimate(dynamics: Dynamics, cores: list[NDArray[Any]], limit: float, proces
         return most
     if needs(0 * every).total > limit:
         return needs(0 * every)
-    return needs(np.minimum(every, _forecast(dynamics, sample)))
+    return needs(np.minimum(every, _forecast(dynamics, sample, lambda entries: needs(entries).total > limit)))
 
 
-def _forecast(dynamics: Dynamics, sample: NDArray[Any]) -> NDArray[np.float64]:
+def _forecast(
+    dynamics: Dynamics, sample: NDArray[Any], too_many: Callable[[NDArray[Any]], bool]
+) -> NDArray[np.float64]:
     """Entries a place at each level, in the fullest layer."""
     world = dynamics.world
     counts = [np.zeros(world.joint)] * 2
@@ -79,7 +82,7 @@ def _forecast(dynamics: Dynamics, sample: NDArray[Any]) -> NDArray[np.float64]:
         counts.append(
             np.max([[sum(map(len, level)) for level in layer] for layer in keys], axis=0) / len(sample)
         )
-        if horizon == world.horizon or counts[-1].sum() > _ENOUGH:
+        if horizon == world.horizon or counts[-1].sum() > _ENOUGH or too_many(counts[-1]):
             break
     steps = (world.horizon - horizon) / _HORIZONS.step
     slope = np.maximum(counts[-1] - counts[-2], 0)

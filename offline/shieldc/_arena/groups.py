@@ -4,7 +4,7 @@ Storm cannot hold these models (a maze of 300 cells has 250 million pair states)
 does the work, one avatar node and one round at a time, and `shieldc verify` checks it with Storm.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -50,37 +50,40 @@ def solve_groups(
     """The groups for each core node in turn. `hold` is told the bytes in use, and may raise."""
     solver = _Solver(piece, objective)
     horizon, core = piece.dynamics.world.horizon, piece.core.tolist()
+    stage = f"{objective.layer}: groups of {objective.joint}"
     with ThreadPoolExecutor(threads) as pool:
+        each: Callable[..., Iterator[Any]] = map if threads == 1 else pool.map
         moved: dict[int, Terms] = {}
-        for rounds in range(1, horizon + 1):
-            progress(f"{objective.layer}: groups of {objective.joint}, by round", rounds - 1, horizon)
+        for rounds in range(1, horizon):
+            progress(f"{stage}, by round", rounds - 1, horizon - 1)
             places = np.flatnonzero(piece.depth <= horizon - rounds + 1).tolist()
-            step = partial(solver.step, moved, rounds == horizon)
-            held, moved = sum(2 * terms.keys.nbytes for terms in moved.values()), {}
-            for place, terms in zip(places, _in_order(pool, threads, step, places), strict=True):
-                moved[place] = terms
-                held += 2 * terms.keys.nbytes
-                hold(held)
-        del step
+            before, moved, held = moved, {}, _size(moved)
+            for batch in _batches(places, 8 * threads):
+                fresh = dict(zip(batch, each(partial(solver.step, before, False), batch), strict=True))
+                moved |= fresh
+                hold(held := held + _size(fresh))
+            before.clear()
+
+        # The last round's terms are by far the most, so each place has them only while they are needed.
         last_use = {end: place for place in core for end in solver.ends[place][0]}
-        for done, groups in enumerate(_in_order(pool, threads, partial(solver.groups, moved), core)):
-            progress(f"{objective.layer}: groups of {objective.joint}, by place", done, len(core))
-            for end in solver.ends[core[done]][0]:
-                if last_use[end] == core[done]:
-                    del moved[end]
-            yield groups
+        last: dict[int, Terms] = {}
+        held, done = _size(moved), 0
+        for batch in _batches(core, 2 * threads):
+            progress(f"{stage}, by place", done, len(core))
+            ends = sorted({end for place in batch for end in solver.ends[place][0]} - last.keys())
+            last.update(zip(ends, each(partial(solver.step, moved, True), ends), strict=True))
+            hold(held + _size(last))
+            yield from each(partial(solver.groups, last), batch)
+            last = {end: terms for end, terms in last.items() if last_use[end] > batch[-1]}
+            done += len(batch)
 
 
-def _in_order(
-    pool: ThreadPoolExecutor, threads: int, work: Callable[[int], Any], places: list[int]
-) -> Iterable[Any]:
-    """`map`, with few enough results waiting that they take no memory to speak of."""
-    if threads == 1:
-        yield from map(work, places)
-        return
-    batch = 8 * threads
-    for first in range(0, len(places), batch):
-        yield from pool.map(work, places[first : first + batch])
+def _batches(places: list[int], size: int) -> Iterator[list[int]]:
+    return (places[first : first + size] for first in range(0, len(places), size))
+
+
+def _size(moved: dict[int, Terms]) -> int:
+    return sum(terms.keys.nbytes + terms.values.nbytes for terms in moved.values())
 
 
 class _Solver:

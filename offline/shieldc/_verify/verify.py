@@ -1,7 +1,7 @@
 """Comparing what the daemon would answer with what Storm finds on a state's piece."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,7 +49,9 @@ def check_states(
             continue
         present = sum(entry is not None for entry in state.get("adversaries", state.get("adversaries_m")))
         # What to compare, and whether the table may be too low or too high by design.
-        layers = [("risk", risks, piece, not exact, False)]
+        layers: list[tuple[str, Sequence[float], Piece, bool, bool]] = [
+            ("risk", risks, piece, not exact, False)
+        ]
         if extras and extras.worst:
             layers.append(("worst case", extras.worst, piece, False, present > 1))
         if extras and extras.miss:
