@@ -4,7 +4,8 @@ Storm cannot hold these models (a maze of 300 cells has 250 million pair states)
 does the work, one avatar node and one round at a time, and `shieldc verify` checks it with Storm.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -57,24 +58,29 @@ def solve_groups(
         for rounds in range(1, horizon):
             progress(f"{stage}, by round", rounds - 1, horizon - 1)
             places = np.flatnonzero(piece.depth <= horizon - rounds + 1).tolist()
-            before, moved, held = moved, {}, _size(moved)
+            before, moved, held = moved, {}, _size(moved.values())
             for batch in _batches(places, 8 * threads):
                 fresh = dict(zip(batch, each(partial(solver.step, before, False), batch), strict=True))
                 moved |= fresh
-                hold(held := held + _size(fresh))
+                hold(held := held + _size(fresh.values()))
             before.clear()
 
         # The last round's terms are by far the most, so each place has them only while they are needed.
         last_use = {end: place for place in core for end in solver.ends[place][0]}
+        readers = Counter(further for end in last_use for further in solver.ends[end][0])
         last: dict[int, Terms] = {}
-        held, done = _size(moved), 0
+        held, done = _size(moved.values()), 0
         for batch in _batches(core, 2 * threads):
             progress(f"{stage}, by place", done, len(core))
             ends = sorted({end for place in batch for end in solver.ends[place][0]} - last.keys())
             last.update(zip(ends, each(partial(solver.step, moved, True), ends), strict=True))
-            hold(held + _size(last))
+            hold(held + _size(last.values()))
             yield from each(partial(solver.groups, last), batch)
             last = {end: terms for end, terms in last.items() if last_use[end] > batch[-1]}
+            for further in (further for end in ends for further in solver.ends[end][0] if moved):
+                readers[further] -= 1
+                if not readers[further]:
+                    held -= _size([moved.pop(further)])
             done += len(batch)
 
 
@@ -82,8 +88,8 @@ def _batches(places: list[int], size: int) -> Iterator[list[int]]:
     return (places[first : first + size] for first in range(0, len(places), size))
 
 
-def _size(moved: dict[int, Terms]) -> int:
-    return sum(terms.keys.nbytes + terms.values.nbytes for terms in moved.values())
+def _size(held: Iterable[Terms]) -> int:
+    return sum(terms.keys.nbytes + terms.values.nbytes for terms in held)
 
 
 class _Solver:
