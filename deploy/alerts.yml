@@ -12,7 +12,7 @@ groups:
         expr: shieldd_last_reload_successful == 0
         labels: {severity: warning}
         annotations:
-          summary: The old tables are still served, and a restart would fail. The log names the file.
+          summary: The old tables are still served. Read the cause in the log before any restart.
 
       - alert: ShielddFallbacks
         expr: increase(shieldd_decisions_total{status="fallback"}[5m]) > 0

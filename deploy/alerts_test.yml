@@ -35,7 +35,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations:
-              summary: The old tables are still served, and a restart would fail. The log names the file.
+              summary: The old tables are still served. Read the cause in the log before any restart.
       - {eval_time: 2m, alertname: ShielddReloadFailed}
 
   - name: one fallback, unknown state or bug fires for five minutes; their neighbours never do

@@ -57,7 +57,7 @@ class ModelLookup:
         require(type(self._monitors) is int and 0 <= self._monitors < 2**31, "bad monitor_states")
         self._budget: bool = header["budget"]
         require(type(self._budget) is bool, "budget must be true or false")
-        self._origin = {"environment": True} if header.get("environment") is True else {}
+        self._origin = {"environment": str(header["environment"])} if "environment" in header else {}
         self._read_variables(header["variables"], header["ignored"])
         self._read_keys(table)
         self._read_rows(table)

@@ -7,19 +7,35 @@ from typing import Any, Self
 
 from shieldd._calls import Calls
 from shieldd._decider import Decider
+from shieldd._errors import TableError
 from shieldd._handler import Handler
 
 
 class Shield(Calls):
     """Gives the answers that the daemon would give for the same table. Make one with `load`."""
 
-    def __init__(self, name: str, decider: Decider) -> None:
-        self._handler = Handler({name: decider})
+    def __init__(self, path: Path, decider: Decider) -> None:
+        self._path, self._table = path.absolute(), decider.id
+        self._handler = Handler({path.stem: decider})
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read and check a table; raises `TableError` if it is not whole."""
-        return cls(Path(path).stem, Decider.load(Path(path)))
+        return cls(Path(path), Decider.load(Path(path)))
+
+    @classmethod
+    def _reopen(cls, path: Path, table: str) -> Self:
+        shield = cls.load(path)
+        if shield._table != table:
+            raise TableError(f"{path}: it has changed since this shield was loaded; load it again")
+        return shield
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process reads the file again, and insists on the same table."""
+        return self._reopen, (self._path, self._table)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # no call changes an answer
 
     def _call(self, request: dict[str, Any]) -> dict[str, Any]:
         reply = self._handler.answer(request)

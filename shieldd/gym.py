@@ -4,13 +4,14 @@ No wrapper ever executes an action that the shield blocked, or one that it was n
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shieldd._calls import Calls
 from shieldd._decision import Decision
+from shieldd._environment import fingerprint
 from shieldd._episode import Episode
 from shieldd._errors import InputError, ShieldError, quote
 from shieldd._rule import TIE
@@ -20,7 +21,7 @@ try:
     from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
     from gymnasium.vector.utils import iterate
 except ImportError as error:
-    raise ImportError("shieldd.gym needs Gymnasium: pip install 'gymnasium>=1.1'") from error
+    raise ImportError("shieldd.gym needs Gymnasium: pip install 'gymnasium>=1.2'") from error
 
 __all__ = ["PostShield", "PreShield", "VectorShield"]
 
@@ -29,18 +30,44 @@ _Progress = Callable[[Any, float], bool]  # observation, reward -> did the agent
 _Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
 
 
+def _check_origin(env: Any, expected: str, actions: int) -> None:
+    """Observations stand for a table's states only in the environment that it was compiled from."""
+    if isinstance(env, VectorEnv):
+        space, inner = env.single_observation_space, cast(Any, env.unwrapped)
+        known = hasattr(inner, "call") and all(inner.call("has_wrapper_attr", "P"))
+        tables = inner.get_attr("P") if known else [None]
+    else:
+        space, tables = env.observation_space, [getattr(env.unwrapped, "P", None)]
+    if not isinstance(space, gymnasium.spaces.Discrete):
+        raise InputError(
+            f"observations are {space}, not states' numbers; give state, or shield first and wrap later"
+        )
+    try:
+        same = all(fingerprint(table, int(space.n), actions) == expected for table in tables)
+    except (LookupError, TypeError, ValueError):
+        same = False
+    if not same:
+        raise InputError(
+            "the table was compiled from an environment with other transitions; run compile_env on this one, "
+            "or give state to say how its observations map to the table's states"
+        )
+
+
 class _Binding:
     """How one environment's observations and actions are named to one shield."""
 
     def __init__(
         self,
-        space: gymnasium.Space[Any],
+        env: gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any],
         shield: Calls,
         state: _State | None,
         actions: Sequence[str] | None,
         progress: _Progress | None,
         options: dict[str, Any],
     ) -> None:
+        space = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
+        if not isinstance(shield, Calls):
+            raise InputError(f"shield must be a Shield.load(path) or a Client, not {quote(shield)}")
         if not isinstance(space, gymnasium.spaces.Discrete):
             raise InputError(f"a shield needs a Discrete action space, not {space}")
         if "weaken" in options:
@@ -58,6 +85,8 @@ class _Binding:
                 f"the environment's {space.n} actions must be the shield's, each once:"
                 f" {quote(self.info['actions'])}" + ("" if actions is None else f", not {quote(self.names)}")
             )
+        if state is None:
+            _check_origin(env, self.info["environment"], int(space.n))
         self.shield, self.progress = shield, progress
         self.state: _State = state or (lambda observation: {"id": int(observation)})
         self.options = {**options, "weaken": progress is not None}
@@ -116,7 +145,7 @@ class _Shielded(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCon
             self, _disable_deepcopy=True, shield=shield, **arguments, **options
         )
         gymnasium.Wrapper.__init__(self, env)
-        self._binding = _Binding(env.action_space, shield, state, actions, progress, options)
+        self._binding = _Binding(env, shield, state, actions, progress, options)
         self._penalty = penalty
         self._episode: Episode | None = None  # None outside an episode
         self._observation: Any = None
@@ -215,7 +244,7 @@ class VectorShield(VectorWrapper):
         **options: Any,
     ) -> None:
         super().__init__(env)
-        self._binding = _Binding(env.single_action_space, shield, state, actions, progress, options)
+        self._binding = _Binding(env, shield, state, actions, progress, options)
         self._penalty = penalty
         # In Gymnasium 1.2, environments of one class share their metadata, and so the newest one's mode.
         stated = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)

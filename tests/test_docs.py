@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import ROOT
+from tests.daemon import Daemon
 
 PAGES = [
     ROOT / "README.md",
@@ -33,7 +34,7 @@ def script(page):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=name)
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if script(page)], ids=name)
 def test_examples_run(page, tmp_path):
     folder = shutil.copytree(
         ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("node_modules")
@@ -48,6 +49,12 @@ def test_examples_run(page, tmp_path):
         timeout=240,
     )
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_readmes_controller_is_steered_out_of_the_trap(maze_table):
+    with Daemon(maze_table) as daemon:
+        controller = script(PAGES[0]).replace('"tcp://127.0.0.1:5757"', f"{daemon.endpoint!r}, timeout=30")
+        assert subprocess.check_output([sys.executable, "-c", controller], text=True).startswith("go west")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -263,6 +263,10 @@ static shieldd_decision no_answer(const char *message) {
     return errno == EAGAIN ? failure("timeout", message) : failure("client_error", zmq_strerror(errno));
 }
 
+static shieldd_decision no_client(void) {
+    return failure("client_error", "shieldd_open failed; check the endpoint and the keys");
+}
+
 static shieldd_decision ask(shieldd_client *client) {
     double started_ms = now_ms(), deadline_ms = started_ms + client->timeout_ms;
     if (client->unencodable) return failure("client_error", "a field is not initialised, or memory ran out");
@@ -295,6 +299,7 @@ static shieldd_decision ask(shieldd_client *client) {
 shieldd_decision shieldd_filter_grid(shieldd_client *client, int x, int y,
                                      const shieldd_adversary *adversaries, size_t adversary_count,
                                      const shieldd_field *options, size_t option_count) {
+    if (!client) return no_client();
     msgpack_packer *packer = &client->packer;
     begin(client, options, option_count);
     msgpack_pack_map(packer, 2);
@@ -320,6 +325,7 @@ shieldd_decision shieldd_filter_grid(shieldd_client *client, int x, int y,
 shieldd_decision shieldd_filter_model(shieldd_client *client,
                                       const shieldd_field *variables, size_t variable_count,
                                       const shieldd_field *options, size_t option_count) {
+    if (!client) return no_client();
     begin(client, options, option_count);
     msgpack_pack_map(&client->packer, variable_count);
     pack_fields(client, variables, variable_count);
@@ -328,6 +334,7 @@ shieldd_decision shieldd_filter_model(shieldd_client *client,
 
 shieldd_decision shieldd_filter(shieldd_client *client, const void *state, size_t state_size,
                                 const shieldd_field *options, size_t option_count) {
+    if (!client) return no_client();
     begin(client, options, option_count);
     append(client, (const char *)state, state_size);
     return ask(client);

@@ -3,11 +3,13 @@
 import argparse
 import json
 import logging
+import sys
 from pathlib import Path
 
 from shieldd._cli.arguments import Commands, add_command, add_endpoint
 from shieldd._daemon.config import BUSY_POLL_MODES, DEFAULT_METRICS, GC_MODES, read_config
 from shieldd._daemon.control import ask_reload
+from shieldd._daemon.decision_log import check_log
 from shieldd._daemon.shields import load_tables
 from shieldd._endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from shieldd._errors import ShieldError
@@ -50,8 +52,13 @@ def serve(args: argparse.Namespace) -> int:
 
 
 def check(args: argparse.Namespace) -> int:
-    """Load and check a config and its tables as `serve` would, without serving."""
-    loaded = load_tables(read_config(args.config, vars(args)))
+    """Load and check a config and its tables, without binding or serving."""
+    config = read_config(args.config, vars(args))
+    loaded = load_tables(config)
+    if config.decision_log:
+        check_log(config.decision_log)
+    for warning in config.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
     _show_tables({name: shield.decider.id for name, shield in loaded.items()}, "ok", args.json)
     return 0
 

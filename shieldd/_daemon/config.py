@@ -63,6 +63,18 @@ class Config:
         """The keys that differ from `running` and that a reload cannot apply."""
         return [key for key in _DEFAULTS if key not in _RELOADABLE and vars(self)[key] != vars(running)[key]]
 
+    def warnings(self) -> list[str]:
+        """What is valid but probably not meant. A missing folder may be one that systemd makes."""
+        paths = [path for path in (*self.bind, self.decision_log) if isinstance(path, Path)]
+        found = [
+            f"{path}: its folder must exist when the daemon starts"
+            for path in paths
+            if not path.parent.is_dir()
+        ]
+        if self.secret_key and not self.client_keys:
+            found.append("client_keys holds no key, so no tcp client will get an answer")
+        return found
+
 
 def read_config(file: Path | None, flags: Mapping[str, Any]) -> Config:
     """`flags` has the file's keys; one that is absent, None or an empty list leaves the file's value."""

@@ -36,6 +36,17 @@ Entry = dict[str, Any] | tuple[float, bytes, bytes]
 log = logging.getLogger("shieldd")
 
 
+def check_log(path: Path) -> None:
+    """Refuse to append to anything but a decision log."""
+    if not path.exists():
+        return
+    if not path.is_file():
+        raise InputError(f"{path}: cannot write it: not a regular file")
+    with open_binary(path) as stream:
+        if not MAGIC.startswith(stream.read(len(MAGIC))):
+            raise InputError(f"{path}: exists and is not a decision log; choose another file")
+
+
 class DecisionLog:
     def __init__(self, path: Path, max_bytes: int) -> None:
         self._path, self._file_bytes = path, max_bytes // 2
@@ -74,17 +85,13 @@ class DecisionLog:
         self._queue.append({"shields": actions, "rule": config.rule, "limits": asdict(config.limits)})
 
     def _open(self) -> FileIO:
-        if self._path.exists() and not self._path.is_file():
-            raise InputError(f"{self._path}: cannot write it: not a regular file")
+        check_log(self._path)
         file = FileIO(self._path, "a+")
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             file.close()
             raise InputError(f"{self._path}: another daemon is logging there; choose another file") from None
-        if not MAGIC.startswith(os.pread(file.fileno(), len(MAGIC), 0)):
-            file.close()
-            raise InputError(f"{self._path}: exists and is not a decision log; choose another file")
         return file
 
     def _work(self) -> None:

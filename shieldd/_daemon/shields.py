@@ -99,5 +99,7 @@ class Shields:
         self.on_swap(config, self._loop.handler.shields)
 
     def _announce(self) -> None:
+        for warning in self.config.warnings():
+            log.warning("warning: %s", warning)
         for name, shield in self.loaded.items():
             log.info("shield %s: table %s from %s", name, shield.decider.id, self.config.tables[name])

@@ -45,7 +45,12 @@ static void print_text(const char *key, const char *text) {
 int main(int argc, char **argv) {
     shieldd_keys keys = {argc > 4 ? argv[3] : NULL, argc > 4 ? argv[4] : NULL};
     shieldd_client *client = shieldd_open(argv[1], atoi(argv[2]), argc > 4 ? &keys : NULL);
-    if (!client) return 2;
+    if (!client) { /* asking all the same must give no decision, not a crash */
+        bool refused = shieldd_filter_grid(client, 1, 1, NULL, 0, NULL, 0).status == SHIELDD_NO_DECISION &&
+                       shieldd_filter_model(client, NULL, 0, NULL, 0).status == SHIELDD_NO_DECISION &&
+                       shieldd_filter(client, "", 0, NULL, 0).status == SHIELDD_NO_DECISION;
+        return refused ? 2 : 3;
+    }
     char line[1024];
     while (fgets(line, sizeof line, stdin)) {
         shieldd_decision d = run(client, line);

@@ -56,6 +56,17 @@ def test_check_loads_tables_under_the_config(shieldd, tmp_path):
     assert (status, "t.shield: guarantee needs worst-case risks" in errors) == (2, True)
 
 
+def test_check_finds_what_would_stop_or_mute_the_daemon(shieldd, tmp_path):
+    table, config = write_risks(tmp_path / "t.shield"), tmp_path / "c.toml"
+    status, _, errors = shieldd("check", table, "--decision-log", table)
+    assert (status, "not a decision log" in errors) == (2, True)
+    shieldd("keygen", tmp_path / "server")
+    (tmp_path / "clients").mkdir()
+    config.write_text('secret_key = "server.key"\nclient_keys = ["clients"]\ndecision_log = "none/d.log"')
+    status, _, errors = shieldd("check", table, "--config", config)
+    assert (status, "holds no key" in errors, "d.log: its folder must exist" in errors) == (0, True, True)
+
+
 def test_keygen_keeps_the_secret_private_and_replaces_nothing(shieldd, tmp_path):
     assert shieldd("keygen", tmp_path / "k")[0] == 0
     secret = (tmp_path / "k.key").read_text()

@@ -1,5 +1,8 @@
 """The Gymnasium wrappers, over real environments, real tables and the real daemon."""
 
+import copy
+import pickle
+import shutil
 import signal
 from contextlib import closing
 
@@ -10,7 +13,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
 import shieldc
-from shieldd import Client, InputError, Shield, ShieldError, ShieldTimeout
+from shieldd import Client, InputError, Shield, ShieldError, ShieldTimeout, TableError
 from shieldd.gym import PostShield, PreShield, VectorShield
 from tests.daemon import Daemon
 
@@ -269,3 +272,36 @@ def test_another_vector_environments_autoreset_mode_is_not_taken_for_ours(tmp_pa
     shielded = VectorShield(envs, Shield.load(tmp_path / "brink.shield"))
     shielded.reset(seed=0)
     assert all(shielded.step(np.array([RIGHT]))[4]["overridden"][0] for _ in range(3))
+
+
+@pytest.mark.parametrize(
+    "other", [{"map_name": "4x4"}, {"desc": LAKE.T}, {"map_name": "8x8", "is_slippery": False}]
+)
+def test_a_table_from_another_environment_is_refused(table, other):
+    def stranger():
+        return gymnasium.make("FrozenLake-v1", **other)
+
+    with pytest.raises(InputError, match="other transitions"):
+        PreShield(stranger(), Shield.load(table))
+    if other.get("map_name") != "4x4":
+        with pytest.raises(InputError, match="other transitions"):
+            VectorShield(gymnasium.vector.SyncVectorEnv([lake, stranger]), Shield.load(table))
+
+
+def test_likely_mistakes_are_named(table):
+    with pytest.raises(InputError, match=r"Shield\.load"):
+        PreShield(lake(), str(table))
+    with pytest.raises(InputError, match="not states' numbers"):
+        PreShield(gymnasium.wrappers.FlattenObservation(lake()), Shield.load(table))
+    with pytest.raises(InputError, match="functions of state, action, next state"):
+        shieldc.compile_env(lake(), table.with_name("never.shield"), unsafe=lambda state: state == 6)
+
+
+def test_a_shield_can_be_copied_and_sent_to_another_process(table, tmp_path):
+    shield = Shield.load(shutil.copy(table, tmp_path))
+    pickled = pickle.dumps(shield)
+    for twin in (pickle.loads(pickled), copy.deepcopy(shield)):
+        assert twin.filter({"id": 18}) == shield.filter({"id": 18})
+    shieldc.compile_env(lake(), tmp_path / table.name, horizon=1)
+    with pytest.raises(TableError, match="has changed"):
+        pickle.loads(pickled)

@@ -44,7 +44,7 @@ def compile_arena(job: Job) -> Compiled:
         summary["checked with Storm"] = _check_kernel(job, world, table)
     header = table.header | {"kind": "arena", "example": _example(world, source)}
     warnings = [warning for kind in world.kinds for warning in kind.behavior.warnings()]
-    return Compiled(header, table.arrays, summary, warnings + _warnings(world, table))
+    return Compiled(header, table.arrays, summary, source.warnings + warnings + _warnings(world, table))
 
 
 def _solve(job: Job, world: World) -> tuple[Table, int, int]:

@@ -64,7 +64,9 @@ def read_behavior(path: Path) -> dict[str, Any]:
     content = read_json(path, MAX_BYTES)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: not a behavior file; `shieldc learn` writes them")
-    if content.get("version") != VERSION:
+    if type(content.get("version")) is not int:
+        raise InputError(f"{path}: version must be a whole number, not {quote(content.get('version'))}")
+    if content["version"] != VERSION:
         raise InputError(
             f"{path}: behavior format {quote(content.get('version'))}, but this shieldc reads {VERSION};"
             " upgrade it, or learn the behavior again"

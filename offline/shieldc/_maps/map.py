@@ -18,6 +18,7 @@ class Map:
     arena: Arena
     hazards: list[int] = field(default_factory=list)  # nodes
     marks: dict[str, list[int]] = field(default_factory=dict)  # a maze's "P", "G", "." ... -> nodes
+    warnings: list[str] = field(default_factory=list)
 
 
 def check_grid_size(path: Path, width: int, height: int) -> None:

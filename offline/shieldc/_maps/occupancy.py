@@ -23,6 +23,7 @@ from shieldd._errors import InputError, quote
 from shieldd._files import open_binary, read_text
 
 MAX_PIXELS: Final = 8192 * 8192
+UNKNOWN_GREY: Final = 205
 _BAND: Final = 1 << 20  # pixels converted at a time
 _LUMA: Final = (0.299, 0.587, 0.114)
 
@@ -74,6 +75,11 @@ class Occupancy:
             band = np.logical_and.reduce([self._is_free(shade) for shade in shades])
             free[top : top + rows] = np.where(alpha == 0, transparent, band & (alpha == 255))
         return free[::-1]
+
+    def unknown_taken_as_free(self) -> int:
+        if not self._is_free(np.array(UNKNOWN_GREY, float)):
+            return 0
+        return int(self.image.convert("L").histogram()[UNKNOWN_GREY])
 
     def _is_free(self, shade: NDArray[np.float64]) -> NDArray[np.bool_]:
         if self.description.mode == "raw":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shieldc._arena.arena import MAX_NODES
 from shieldc._maps.footprint import HAIR, touched
 from shieldc._maps.map import ROS_SUFFIXES, Map, grid_arena
-from shieldc._maps.occupancy import Occupancy, read_occupancy
+from shieldc._maps.occupancy import UNKNOWN_GREY, Occupancy, read_occupancy
 from shieldc._spec import ArenaSection
 from shieldd._arena.grid import MAX_CELLS, Frame
 from shieldd._errors import InputError
@@ -20,8 +20,10 @@ def read_ros(section: ArenaSection, locate: Callable[[str], Path]) -> Map:
     occupancy = read_occupancy(section.map, locate)
     path, size, radius = occupancy.path, section.cell_size, section.robot_radius
     if size is None or radius is None:
+        missing = [key for key in ("cell_size", "robot_radius") if getattr(section, key) is None]
+        flags = ", ".join(f"--{key.replace('_', '-')}" for key in missing)
         raise InputError(
-            f"{path}: a ROS map needs cell_size and robot_radius, in metres (--cell-size, --robot-radius); "
+            f"{path}: a ROS map needs {' and '.join(missing)}, in metres ({flags}); "
             f"its pixels are {occupancy.description.resolution:g} m"
         )
     frame = Frame(*occupancy.description.origin, size)
@@ -45,7 +47,13 @@ def read_ros(section: ArenaSection, locate: Callable[[str], Path]) -> Map:
         hazards = np.flatnonzero(kept_out[::-1][floor[::-1]]).tolist()
         if len(hazards) == cells:
             raise InputError(f"{mask.path}: the mask covers every free cell; check negate and free_thresh")
-    return Map(grid_arena(path, floor[::-1], frame), hazards)
+    warnings = []
+    if grey := occupancy.unknown_taken_as_free():
+        warnings.append(
+            f"{path}: {grey:,} pixels have the grey ({UNKNOWN_GREY}) that map savers write for unknown "
+            "space, and its free_thresh makes them floor; free_thresh: 0.196 would block them"
+        )
+    return Map(grid_arena(path, floor[::-1], frame), hazards, warnings=warnings)
 
 
 def _within_image(occupancy: Occupancy, size: float, radius: float) -> NDArray[np.bool_]:

@@ -1,6 +1,6 @@
 """A shield straight from the transition table of a Gymnasium toy-text environment."""
 
-import hashlib
+import inspect
 import time
 from collections.abc import Callable, Iterator, Sequence
 from operator import index
@@ -16,6 +16,7 @@ from shieldc._job import Compiled, Job, Progress, no_progress
 from shieldc._model.mdp import Flags, Mdp, Transitions, Variable, normalise
 from shieldc._spec import ModelSection, Spec, parse_spec, with_keys
 from shieldc._storm.child import run_in_child
+from shieldd._environment import fingerprint
 from shieldd._errors import InputError, quote
 
 # Of one transition: state, action, next state, reward, terminated.
@@ -53,11 +54,10 @@ def compile_env(
         mdp, traps = _read(game, unsafe, goal, actions)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    matrix = mdp.transitions.matrix
-    content = b"".join(part.astype("<f8").tobytes() for part in (matrix.data, matrix.indices, matrix.indptr))
-    job = Job(spec, name, inputs={str(name): hashlib.sha256(content).hexdigest()})
+    digest = fingerprint(game.P, game.observation_space.n, game.action_space.n)
+    job = Job(spec, name, inputs={str(name): digest})
     compiled = run_in_child(name, no_progress, _compile_mdp, mdp, traps, spec)
-    compiled.header["environment"] = True  # the actions are in the order of its action space
+    compiled.header["environment"] = digest
     return write(job, compiled, Path(output)) | {"seconds": round(time.perf_counter() - started, 2)}
 
 
@@ -71,6 +71,16 @@ def _known_unsafe(game: Any) -> Predicate:
     raise InputError(
         "say which transitions are unsafe: unsafe=lambda state, action, next_state, reward, done: ..."
     )
+
+
+def _is_predicate(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0, 0, 0.0, False)
+    except TypeError:
+        return False
+    except ValueError:  # a built-in that does not say what it takes
+        pass
+    return True
 
 
 def _entries(
@@ -106,10 +116,12 @@ def _read(
         raise InputError(
             "needs Discrete spaces and a transition table `P`, as toy-text environments have"
         ) from None
+    if any(getattr(space, "start", 0) for space in (game.observation_space, game.action_space)):
+        raise InputError("its states and actions must be numbered from 0")
     if getattr(game, "fickle_passenger", False):
         raise InputError("a fickle passenger's moves are not in the transition table")
     unsafe = _known_unsafe(game) if unsafe is None else unsafe
-    if not callable(unsafe) or not (goal is None or callable(goal)):
+    if not _is_predicate(unsafe) or not (goal is None or _is_predicate(goal)):
         raise InputError("unsafe and goal are functions of state, action, next state, reward and terminated")
     names = [str(number) for number in range(width)] if actions is None else list(actions)
     if (

@@ -226,7 +226,8 @@ def test_aliases_are_never_expanded(save):
 
 @pytest.mark.parametrize("keys", [{"cell_size": None}, {"robot_radius": None}])
 def test_sizes_are_never_guessed(save, keys):
-    with pytest.raises(InputError, match="needs cell_size and robot_radius"):
+    missing = " and ".join(key for key in ("cell_size", "robot_radius") if keys.get(key, 0) is None)
+    with pytest.raises(InputError, match=f"needs {missing}, in metres"):
         read(save(WHITE), **keys)
 
 
@@ -283,3 +284,12 @@ def test_public_maps(shared, name, free, blocked):
     assert pixels[5 * up - 2 : 5 * up + 7, 5 * x - 2 : 5 * x + 7].all()
     with pytest.raises(RequestError, match="blocked cell"):
         grid.locate_metres(blocked, [])
+
+
+@pytest.mark.parametrize(("threshold", "warned"), [(0.25, True), (0.196, False)])
+def test_unknown_grey_that_counts_as_floor_is_warned_of(tmp_path, threshold, warned):
+    (tmp_path / "m.pgm").write_bytes(b"P5 4 1 255 " + bytes([254, 254, 205, 205]))
+    keys = f"resolution: 1\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: {threshold}"
+    (tmp_path / "m.yaml").write_text(f"image: m.pgm\n{keys}")
+    summary = shieldc.compile(tmp_path / "m.yaml", tmp_path / "m.shield", cell_size=1, robot_radius=0)
+    assert any("2 pixels have the grey (205)" in warning for warning in summary["warnings"]) == warned
