@@ -24,6 +24,7 @@ INTRODUCTION = """# Benchmarks
 `python -m bench.arenas --data FOLDER` prints one section.
 
 The figures come from {machine}.
+On a shared virtual machine a time can differ by more than half between runs; the ratios are steadier.
 
 The inputs are other people's and are not in the repository. [bench/README.md](../bench/README.md) says where
 each comes from and how to lay out the folder.

@@ -35,7 +35,7 @@ from tests.reloading import reload_under_load
 
 ROUNDS = 10  # what is compared takes turns, so that the machine's drift hits all alike
 SOAK_REQUESTS = 10_000_000
-SOAK_SECONDS = 250  # a slow machine stops short and says so
+SOAK_SECONDS = 900  # a very slow machine stops short and says so
 PACES = {"back to back": None, "at 1 kHz": PACE_HZ}
 FORK = multiprocessing.get_context("fork")
 

@@ -53,7 +53,7 @@ def _speed(model: Path, row: dict[str, str], table: Path) -> list[Figure]:
     loading, blocks = time.perf_counter() - started, sys.getallocatedblocks() - blocks
 
     handle, seconds = Handler({"model": decider}).handle, []
-    for request in _requests(decider, 20_000):
+    for request in _requests(decider, 200_000):
         started = time.perf_counter()
         reply = handle(request)
         seconds.append(time.perf_counter() - started)

@@ -49,6 +49,19 @@ def _names(actions: list[str], dtype: np.dtype[Any], numbers: bytes) -> tuple[st
     return tuple(actions[number] for number in np.frombuffer(numbers, dtype).tolist())
 
 
+class _Worth(dict[int, int]):
+    """What each value of one variable adds to a key's word. The lowest ones are worked out beforehand."""
+
+    def __init__(self, low: int, high: int, weight: int) -> None:
+        super().__init__({low + digit: digit * weight for digit in range(min(high - low + 1, 128))})
+        self._low, self._high, self._weight = low, high, weight
+
+    def __missing__(self, value: int) -> int:
+        if not self._low <= value <= self._high:
+            raise KeyError(value)
+        return (value - self._low) * self._weight
+
+
 class ModelLookup:
     def __init__(self, table: Table) -> None:
         header = table.header
@@ -91,16 +104,20 @@ class ModelLookup:
             rising = (word[1:] > word[:-1]) | ((word[1:] == word[:-1]) & rising)
         require(rising.all(), "array keys is not sorted")
         self._keys = _records(keys)
-        digits = [
-            (name, _KINDS[variable["type"]], low, high, high - low + 1)
-            for (name, variable), (low, high) in zip(self._variables.items(), self._ranges, strict=True)
-        ]
-        flat = keys.reshape(-1).data
-        self._words = [
-            (digits[word.start : word.stop], flat[position :: len(words)], word is words[-1])
-            for position, word in enumerate(words)
-        ]
+        flat, variables = keys.reshape(-1).data, list(self._variables.items())
+        self._words = []
+        for position, word in enumerate(words):
+            digits, weight = [], 1
+            for index in reversed(range(word.start, word.stop)):
+                (name, variable), (low, high) = variables[index], self._ranges[index]
+                digits.append((name, _KINDS[variable["type"]], _Worth(low, high, weight)))
+                weight *= high - low + 1
+            self._words.append((digits, flat[position :: len(words)], word is words[-1]))
         self._states = len(keys)
+        # A guess at each key's place, from its last word. Most are right, and spare the search.
+        guesses = np.zeros(2 * len(keys) + 1, np.min_scalar_type(len(keys)))
+        guesses[keys[:, -1] % np.uint64(len(guesses))] = np.arange(len(keys))
+        self._guesses, self._modulus = guesses.data, len(guesses)
 
     def _read_rows(self, table: Table) -> None:
         rows = self._states * max(1, self._monitors)
@@ -151,7 +168,9 @@ class ModelLookup:
         status, first = statuses[row], risk_starts[row]
         names = self._names(action[starts[index] : starts[index + 1]].tobytes())
         stored = slice(first, first + len(names))
-        risks = tuple(risk[stored]) if status == OK else (1.0,) * len(names) if status == UNSAFE else ()
+        risks = (
+            tuple(risk[stored].tolist()) if status == OK else (1.0,) * len(names) if status == UNSAFE else ()
+        )
         if self._plain:
             return STATUSES[status], names, risks, True, None
         worst, miss = (
@@ -169,17 +188,23 @@ class ModelLookup:
         try:
             for digits, column, last in self._words:
                 word = 0
-                for name, kind, low, high, size in digits:
+                for name, kind, worth in digits:
                     value = state[name]
-                    if type(value) is not kind or value < low or value > high:
+                    if type(value) is not kind:
                         return -1
-                    word = word * size + (value - low)
+                    word += worth[value]
+                if (
+                    last
+                    and start <= (guess := self._guesses[word % self._modulus]) < end
+                    and column[guess] == word
+                ):
+                    return guess
                 start = bisect_left(column, word, start, end)
                 if start == end or column[start] != word:
                     return -1
                 if not last:
                     end = bisect_right(column, word, start, end)
-        except KeyError:
+        except KeyError:  # a variable is missing, or out of its range
             return -1
         return start
 
