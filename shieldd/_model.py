@@ -105,7 +105,7 @@ class ModelLookup:
         require(rising.all(), "array keys is not sorted")
         self._keys = _records(keys)
         flat, variables = keys.reshape(-1).data, list(self._variables.items())
-        self._words = []
+        self._words: list[tuple[list[tuple[str, Any, _Worth]], Any, bool]] = []
         for position, word in enumerate(words):
             digits, weight = [], 1
             for index in reversed(range(word.start, word.stop)):
