@@ -26,7 +26,7 @@ from bench.report import Figure, main
 from shieldd import Client
 from shieldd._answer.decider import Decider
 from shieldd._cli.bench import PACE_HZ, percentiles, time_trips
-from shieldd._clients.connection import Peer
+from shieldd._clients.peer import Peer
 from shieldd._daemon.control import ask_reload
 from shieldd._tables.arena.grid import DIRECTIONS
 from shieldd._tables.arena.state import read_geometry

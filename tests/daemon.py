@@ -5,15 +5,20 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import msgpack
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
+
+from shieldd._daemon.config import read_config
+from shieldd._daemon.listen import Listener
+from shieldd._wire.endpoint import url
 
 SHIELDD = (sys.executable, "-m", "shieldd")
 
@@ -27,8 +32,8 @@ def wait_until(condition, seconds=30):
     return value
 
 
-def http_get(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as response:
+def http_get(address):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=30) as response:
         return response.read().decode()
 
 
@@ -37,7 +42,7 @@ def run_shieldd(*arguments):
 
 
 @contextmanager
-def scripted_daemon(reply):
+def scripted_daemon(reply, bind="tcp://127.0.0.1:0"):
     """The endpoint of a stand-in that answers one request with `reply(its id)`."""
 
     def answer():
@@ -47,11 +52,31 @@ def scripted_daemon(reply):
 
     with zmq.Context.instance().socket(zmq.ROUTER) as router, ThreadPoolExecutor() as pool:
         router.linger = 0
-        router.bind("tcp://127.0.0.1:0")
+        router.bind(bind)
         endpoint = router.last_endpoint.decode()
         answering = pool.submit(answer)
         yield endpoint
         answering.result()
+
+
+@contextmanager
+def serving(loop, tick=lambda: None, remote=False):
+    """Runs `loop` on a thread, and gives its endpoint: ipc, or if `remote` a port that libzmq serves."""
+    with ExitStack() as stack:
+        folder, bound = stack.enter_context(tempfile.TemporaryDirectory(prefix="shieldd-")), []
+        bind = "tcp://127.0.0.1:0" if remote else f"ipc://{folder}/socket"
+        listener = Listener(read_config(None, {"tables": ["unread"], "bind": [bind]}), patient=False)
+        listener._needs_libzmq = lambda endpoint: remote  # no test binds beyond loopback
+        switchboard = stack.enter_context(listener.listening(bool, bound.append))
+        thread = threading.Thread(
+            target=loop.run, args=(switchboard, "off", lambda: (listener.tick(), tick()))
+        )
+        thread.start()
+        try:
+            yield url(bound[0])
+        finally:
+            loop.stopping = True
+            thread.join()
 
 
 class Daemon:

@@ -1,5 +1,10 @@
 /* A request leaves only while the daemon is connected, so none queues up to arrive stale. A reply
- * counts only if it has the request's id and is read before the deadline. Also compiles as C++. */
+ * counts only if it has the request's id and is read before the deadline. Also compiles as C++.
+ *
+ * libzmq hands every message to a thread of its own, and waking that thread takes longer than a decision
+ * does. So on an ipc path this client speaks ZMTP 3.1 (https://rfc.zeromq.org/spec/37/) itself. Each side
+ * sends a greeting of 64 bytes and then frames: a byte of flags, a size and a body. The first frame is
+ * the command READY. */
 #ifndef _POSIX_C_SOURCE
 #define _POSIX_C_SOURCE 200809L
 #endif
@@ -10,8 +15,11 @@
 #include <fcntl.h>
 #include <math.h>
 #include <msgpack.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <time.h>
 #include <unistd.h>
 #include <zmq.h>
@@ -20,15 +28,29 @@ enum { KEY_CHARS = 40, RECONNECT_MS = 20, MAX_REQUEST_BYTES = 1 << 20 };
 /* Of silence, or without a connection. TCP does not notice a peer that lost power and retries ever
  * more slowly, and libzmq never tries again once its key has been refused. */
 enum { REDIAL_MS = 1000 };
+enum { FRAME_MORE = 1, FRAME_LONG = 2, FRAME_COMMAND = 4 }; /* flags */
+enum { GREETING_BYTES = 64, MECHANISM_AT = 12, LONG_HEAD_BYTES = 9, MAX_REPLY_BYTES = 1 << 30 };
+enum { SPIN_MICROSECONDS = 250, MOST_SPINS_SKIPPED = 256 };
+
+typedef struct {
+    struct sockaddr_un address;
+    int descriptor; /* -1 without a connection */
+    bool greeted, ready;
+    msgpack_sbuffer inbox;
+    size_t taken; /* of the inbox */
+    int spins_to_skip, skip_after_failure;
+} direct_link;
 
 struct shieldd_client {
-    void *context, *socket;
+    bool is_direct;
+    direct_link direct;
+    void *context, *socket; /* libzmq's, unless direct */
     char *endpoint;
     char server_key[KEY_CHARS + 1], secret_key[KEY_CHARS + 1], public_key[KEY_CHARS + 1];
     int timeout_ms;
     uint64_t id;
     double dialed_ms, unanswered_since_ms;
-    msgpack_sbuffer request;
+    msgpack_sbuffer request; /* after room for the head of its frame */
     msgpack_packer packer;
     bool unencodable;
     zmq_msg_t reply;
@@ -58,6 +80,42 @@ static bool set_int(void *socket, int option, int value) {
 
 static bool set_key(void *socket, int option, const char *key) {
     return !*key || zmq_setsockopt(socket, option, key, KEY_CHARS + 1) == 0;
+}
+
+static void hang_up(direct_link *link) {
+    if (link->descriptor >= 0) close(link->descriptor);
+    link->descriptor = -1;
+    link->greeted = link->ready = false;
+    link->inbox.size = link->taken = 0;
+}
+
+/* If nobody listens there, the link stays without a connection. */
+static void dial_directly(shieldd_client *client) {
+    static const char ready[] = "\4\34" "\5READY" "\13Socket-Type" "\0\0\0\6DEALER";
+    char hello[GREETING_BYTES + sizeof ready - 1] = "\377\0\0\0\0\0\0\0\0\177" "\3\1" "NULL";
+    memcpy(hello + GREETING_BYTES, ready, sizeof ready - 1);
+    direct_link *link = &client->direct;
+    hang_up(link);
+    client->dialed_ms = now_ms();
+    client->unanswered_since_ms = INFINITY;
+    int descriptor = link->descriptor = socket(AF_UNIX, SOCK_STREAM, 0);
+    if (descriptor < 0 || fcntl(descriptor, F_SETFD, FD_CLOEXEC) != 0 || fcntl(descriptor, F_SETFL, O_NONBLOCK) != 0 ||
+        connect(descriptor, (const struct sockaddr *)&link->address, sizeof link->address) != 0 ||
+        send(descriptor, hello, sizeof hello, MSG_NOSIGNAL) != (ssize_t)sizeof hello)
+        hang_up(link);
+}
+
+/* False if the endpoint is one for libzmq. */
+static bool open_directly(shieldd_client *client) {
+    struct sockaddr_un *address = &client->direct.address;
+    if (strncmp(client->endpoint, "ipc://", 6) != 0) return false;
+    const char *path = client->endpoint + 6;
+    if (!*path || *path == '@' || strlen(path) >= sizeof address->sun_path) return false;
+    address->sun_family = AF_UNIX;
+    strcpy(address->sun_path, path);
+    client->is_direct = true;
+    dial_directly(client);
+    return true;
 }
 
 static bool dial(shieldd_client *client) {
@@ -105,12 +163,16 @@ shieldd_client *shieldd_open(const char *endpoint, int timeout_ms, const shieldd
     shieldd_client *client = (shieldd_client *)calloc(1, sizeof *client);
     if (!client) return NULL;
     client->timeout_ms = timeout_ms;
+    client->direct.descriptor = -1;
+    client->direct.skip_after_failure = 1;
+    msgpack_sbuffer_init(&client->direct.inbox);
     msgpack_sbuffer_init(&client->request);
     msgpack_packer_init(&client->packer, client, append);
     zmq_msg_init(&client->reply);
-    if ((client->endpoint = strdup(endpoint)) && (client->zone = msgpack_zone_new(MSGPACK_ZONE_CHUNK_SIZE)) &&
-        (!keys || take_keys(client, keys)) && (client->context = zmq_ctx_new()) && dial(client))
-        return client;
+    if ((client->endpoint = strdup(endpoint)) && (client->zone = msgpack_zone_new(MSGPACK_ZONE_CHUNK_SIZE))) {
+        if (!keys && open_directly(client)) return client;
+        if ((!keys || take_keys(client, keys)) && (client->context = zmq_ctx_new()) && dial(client)) return client;
+    }
     int cause = errno;
     shieldd_close(client);
     errno = cause;
@@ -119,6 +181,8 @@ shieldd_client *shieldd_open(const char *endpoint, int timeout_ms, const shieldd
 
 void shieldd_close(shieldd_client *client) {
     if (!client) return;
+    hang_up(&client->direct);
+    msgpack_sbuffer_destroy(&client->direct.inbox);
     zmq_msg_close(&client->reply);
     if (client->socket) zmq_close(client->socket);
     while (client->context && zmq_ctx_term(client->context) != 0 && errno == EINTR) continue;
@@ -178,6 +242,8 @@ static void begin(shieldd_client *client, const char *op, size_t later_keys, con
                   size_t option_count) {
     msgpack_sbuffer_clear(&client->request);
     client->unencodable = false;
+    const char head[LONG_HEAD_BYTES] = {FRAME_LONG};
+    append(client, head, sizeof head);
     shieldd_field own[] = {shieldd_text("op", op), shieldd_int("id", (int64_t)++client->id)};
     msgpack_pack_map(&client->packer, option_count + 3 + later_keys);
     pack_fields(client, options, option_count);
@@ -350,14 +416,29 @@ static shieldd_decision no_client(void) {
     return failure("client_error", "shieldd_open failed; check the endpoint and the keys");
 }
 
-/* Sends the request. Unless the result has an `error`, `reply` is its successful reply. */
-static shieldd_decision exchange(shieldd_client *client, msgpack_object *reply) {
-    double started_ms = now_ms(), deadline_ms = started_ms + client->timeout_ms;
-    if (client->unencodable) return failure("client_error", "a field is not initialised, or memory ran out");
-    if (client->request.size > MAX_REQUEST_BYTES) return failure("too_large", "the request is over 1 MiB");
+/* Whether a message ends the exchange. If so and `outcome` has no `error`, `reply` is the successful reply. */
+static bool settles(shieldd_client *client, const char *message, size_t size, msgpack_object *reply,
+                    shieldd_decision *outcome) {
+    client->unanswered_since_ms = INFINITY;
+    msgpack_zone_clear(client->zone);
+    if (msgpack_unpack(message, size, NULL, client->zone, reply) != MSGPACK_UNPACK_SUCCESS) {
+        *outcome = bad_reply();
+        return true;
+    }
+    /* The daemon cannot echo the id of a request that it could not decode. */
+    const msgpack_object *id = member(reply, "id", MSGPACK_OBJECT_POSITIVE_INTEGER);
+    bool ok = is_true(reply, "ok");
+    if (id ? id->via.u64 != client->id : ok) return false;
+    *outcome = ok ? failure(NULL, NULL) : refusal(client, reply);
+    return true;
+}
+
+static shieldd_decision exchange_through_libzmq(shieldd_client *client, msgpack_object *reply, double started_ms) {
+    double deadline_ms = started_ms + client->timeout_ms;
     if (started_ms - client->unanswered_since_ms > REDIAL_MS && !dial(client))
         return failure("client_error", zmq_strerror(errno));
-    while (zmq_send(client->socket, client->request.data, client->request.size, ZMQ_DONTWAIT) < 0) {
+    while (zmq_send(client->socket, client->request.data + LONG_HEAD_BYTES, client->request.size - LONG_HEAD_BYTES,
+                    ZMQ_DONTWAIT) < 0) {
         double redial_ms = client->dialed_ms + REDIAL_MS;
         if (worth_retrying(client, ZMQ_POLLOUT, redial_ms < deadline_ms ? redial_ms : deadline_ms)) continue;
         if (errno != EAGAIN || (now_ms() >= redial_ms && !dial(client)))
@@ -366,22 +447,139 @@ static shieldd_decision exchange(shieldd_client *client, msgpack_object *reply) 
     }
     if (started_ms < client->unanswered_since_ms) client->unanswered_since_ms = started_ms;
 
+    shieldd_decision outcome;
     while (now_ms() < deadline_ms) {
         if (zmq_msg_recv(&client->reply, client->socket, ZMQ_DONTWAIT) < 0) {
             if (worth_retrying(client, ZMQ_POLLIN, deadline_ms)) continue;
             return no_answer("the request was sent");
         }
-        client->unanswered_since_ms = INFINITY;
-        msgpack_zone_clear(client->zone);
-        if (msgpack_unpack((const char *)zmq_msg_data(&client->reply), zmq_msg_size(&client->reply), NULL,
-                           client->zone, reply) != MSGPACK_UNPACK_SUCCESS)
-            return bad_reply();
-        /* The daemon cannot echo the id of a request that it could not decode. */
-        const msgpack_object *id = member(reply, "id", MSGPACK_OBJECT_POSITIVE_INTEGER);
-        bool ok = is_true(reply, "ok");
-        if (id ? id->via.u64 == client->id : !ok) return ok ? failure(NULL, NULL) : refusal(client, reply);
+        if (settles(client, (const char *)zmq_msg_data(&client->reply), zmq_msg_size(&client->reply), reply, &outcome))
+            return outcome;
     }
     return failure("timeout", "the request was sent");
+}
+
+/* Watches for a reply without sleeping, since a core that has slept is slow. That is in vain if the daemon
+ * is busy or needs this very core, so after each failure in a row, twice as many waits go straight to sleep. */
+static bool came_while_spinning(direct_link *link) {
+    if (link->spins_to_skip > 0) {
+        link->spins_to_skip--;
+        return false;
+    }
+    struct pollfd item = {link->descriptor, POLLIN, 0};
+    for (double until_ms = now_ms() + SPIN_MICROSECONDS / 1e3; now_ms() < until_ms;) {
+        if (poll(&item, 1, 0) > 0) {
+            link->skip_after_failure = 1;
+            return true;
+        }
+    }
+    link->spins_to_skip = link->skip_after_failure;
+    if (link->skip_after_failure < MOST_SPINS_SKIPPED) link->skip_after_failure *= 2;
+    return false;
+}
+
+static void sleep_until(int descriptor, short event, double until_ms, double deadline_ms) {
+    struct pollfd item = {descriptor, event, 0};
+    double left_ms = (until_ms < deadline_ms ? until_ms : deadline_ms) - now_ms();
+    if (left_ms > 0) poll(&item, 1, (int)(left_ms + 0.999));
+}
+
+/* Adds what has come to the inbox, and drops what was taken from it. */
+static void read_some(direct_link *link) {
+    char chunk[4096];
+    ssize_t size = recv(link->descriptor, chunk, sizeof chunk, 0);
+    if (size < 0 && (errno == EAGAIN || errno == EINTR)) return;
+    if (link->taken) memmove(link->inbox.data, link->inbox.data + link->taken, link->inbox.size - link->taken);
+    link->inbox.size -= link->taken;
+    link->taken = 0;
+    if (size <= 0 || msgpack_sbuffer_write(&link->inbox, chunk, (size_t)size) != 0) hang_up(link);
+}
+
+/* The body of the next frame in the inbox, or NULL until all of it is there. */
+static const char *take_frame(direct_link *link, int *flags, size_t *size) {
+    size_t left = link->inbox.size - link->taken;
+    if (left < 2) return NULL;
+    const unsigned char *frame = (const unsigned char *)link->inbox.data + link->taken;
+    size_t head = frame[0] & FRAME_LONG ? LONG_HEAD_BYTES : 2;
+    if (left < head) return NULL;
+    uint64_t stated = 0;
+    for (size_t i = 1; i < head; i++) stated = stated << 8 | frame[i];
+    if (stated > MAX_REPLY_BYTES) hang_up(link);
+    if (stated > MAX_REPLY_BYTES || stated > left - head) return NULL;
+    *flags = frame[0];
+    *size = (size_t)stated;
+    link->taken += head + *size;
+    return (const char *)frame + head;
+}
+
+/* Goes as far as the inbox allows. */
+static void shake_hands(direct_link *link) {
+    if (!link->greeted) {
+        if (link->inbox.size < GREETING_BYTES) return;
+        if (link->inbox.data[0] != '\377' || memcmp(link->inbox.data + MECHANISM_AT, "NULL", 5) != 0) {
+            hang_up(link);
+            return;
+        }
+        link->taken = GREETING_BYTES;
+        link->greeted = true;
+    }
+    int flags;
+    size_t size;
+    const char *body = take_frame(link, &flags, &size);
+    if (!body) return;
+    link->ready = flags & FRAME_COMMAND && size >= 6 && memcmp(body, "\5READY", 6) == 0;
+    if (!link->ready) hang_up(link);
+}
+
+/* One step toward a connection whose handshake is over. */
+static void get_ready(shieldd_client *client, double deadline_ms) {
+    direct_link *link = &client->direct;
+    double redial_ms = client->dialed_ms + (link->descriptor < 0 ? (int)RECONNECT_MS : (int)REDIAL_MS);
+    sleep_until(link->descriptor, POLLIN, redial_ms, deadline_ms);
+    if (link->descriptor >= 0) read_some(link);
+    shake_hands(link);
+    if (!link->ready && now_ms() >= redial_ms) dial_directly(client);
+}
+
+static shieldd_decision exchange_directly(shieldd_client *client, msgpack_object *reply, double started_ms) {
+    direct_link *link = &client->direct;
+    double deadline_ms = started_ms + client->timeout_ms;
+    size_t written = 0, total = client->request.size, size;
+    for (int i = 1; i < LONG_HEAD_BYTES; i++)
+        client->request.data[i] = (char)((uint64_t)(total - LONG_HEAD_BYTES) >> 8 * (LONG_HEAD_BYTES - 1 - i));
+    if (started_ms - client->unanswered_since_ms > REDIAL_MS) dial_directly(client);
+
+    shieldd_decision outcome;
+    while (now_ms() < deadline_ms) {
+        int flags;
+        const char *body;
+        if (!link->ready) {
+            written = 0; /* any request may be sent again */
+            get_ready(client, deadline_ms);
+        } else if (written < total) {
+            ssize_t sent = send(link->descriptor, client->request.data + written, total - written, MSG_NOSIGNAL);
+            if (started_ms < client->unanswered_since_ms) client->unanswered_since_ms = started_ms;
+            if (sent >= 0) written += (size_t)sent;
+            else if (errno == EAGAIN || errno == EINTR) sleep_until(link->descriptor, POLLOUT, deadline_ms, deadline_ms);
+            else hang_up(link);
+        } else if ((body = take_frame(link, &flags, &size))) {
+            if (!(flags & (FRAME_COMMAND | FRAME_MORE)) && settles(client, body, size, reply, &outcome)) return outcome;
+        } else if (link->ready) {
+            if (!came_while_spinning(link)) sleep_until(link->descriptor, POLLIN, deadline_ms, deadline_ms);
+            read_some(link);
+        }
+    }
+    if (!link->ready) return not_connected(client);
+    if (written > 0 && written < total) hang_up(link); /* the next request must not follow half of this one */
+    return failure("timeout", written == total ? "the request was sent" : "the daemon is not reading");
+}
+
+/* Sends the request. Unless the result has an `error`, `reply` is its successful reply. */
+static shieldd_decision exchange(shieldd_client *client, msgpack_object *reply) {
+    if (client->unencodable) return failure("client_error", "a field is not initialised, or memory ran out");
+    if (client->request.size - LONG_HEAD_BYTES > MAX_REQUEST_BYTES)
+        return failure("too_large", "the request is over 1 MiB");
+    return (client->is_direct ? exchange_directly : exchange_through_libzmq)(client, reply, now_ms());
 }
 
 static shieldd_decision ask(shieldd_client *client) {

@@ -44,7 +44,7 @@ _MAPS: Final = frozenset({*range(0x80, 0x90), 0xDE, 0xDF})
 
 def needs_slicing(data: bytes) -> bool:
     """True for every batch. A rare other request passes for one, and gets the same reply."""
-    return len(data) > SHORT_BYTES or b"filter_batch" in data
+    return len(data) > SHORT_BYTES or data.find(b"filter_batch") >= 0  # `in` is slower
 
 
 def reply_in_steps(handler: Handler, data: bytes) -> Steps[bytes]:

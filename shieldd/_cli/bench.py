@@ -22,7 +22,7 @@ from shieldd._cli.arguments import (
     positive,
     whole,
 )
-from shieldd._clients.connection import Peer
+from shieldd._clients.peer import Peer
 from shieldd._clients.requests import build_request
 from shieldd._errors import InputError, RequestError, ShieldError, ShieldTimeout
 from shieldd._files import parse_state_json, read_text

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from shieldd._answer.handler import choose_shield
 from shieldd._clients.calls import batch_decisions
-from shieldd._clients.connection import Connection, KeyFile, Peer
+from shieldd._clients.connection import Connection
 from shieldd._clients.decision import Decision, PackedDecisions, Steering
 from shieldd._clients.episode import AsyncEpisode
+from shieldd._clients.peer import KeyFile, Peer
 from shieldd._clients.requests import Options, batch_fields, build_request, packed_fields
 from shieldd._wire.endpoint import DEFAULT_ENDPOINT
 

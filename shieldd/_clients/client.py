@@ -6,7 +6,8 @@ from time import monotonic
 from typing import Any
 
 from shieldd._clients.calls import Calls
-from shieldd._clients.connection import Connection, KeyFile, Peer
+from shieldd._clients.connection import Connection
+from shieldd._clients.peer import KeyFile, Peer
 from shieldd._wire.endpoint import DEFAULT_ENDPOINT
 
 

@@ -117,7 +117,7 @@ def _filled(kind: type[_Answer], defaults: dict[str, Any], reply: Mapping[str, A
     values, known = {**defaults, **reply}, kind.__dataclass_fields__
     values.pop("ok", None)
     values.pop("id", None)
-    if len(values) != len(known):  # a newer daemon may send more
+    if values.keys() != known.keys():  # a newer daemon may send more
         values = {key: values[key] for key in known if key in values}
         if len(values) != len(known):
             raise ShieldError("the peer does not answer as shieldd does; check the endpoint")

@@ -1,6 +1,7 @@
-"""The limit on connections. libzmq has none, and aborts the process when it runs out of descriptors.
+"""The limit on connections, local and remote together.
 
-It accepts every caller, so a thread follows its reports and hangs up on those over the limit.
+libzmq has no limit, and aborts the process when it runs out of descriptors. It accepts every caller, so
+a thread follows its reports and hangs up on those over the limit.
 """
 
 import logging
@@ -26,9 +27,23 @@ log = logging.getLogger("shieldd")
 class Admission:
     def __init__(self, max_clients: int) -> None:
         self.limit = _fit_descriptors(max_clients)
-        self.admitted: set[int] = set()  # descriptors
         self.refused = 0
-        self.listeners: set[str | int] = set()  # the router's ipc paths and tcp ports
+        self.local = 0  # connections that the daemon accepted itself
+        self.remote_ports: set[int] = set()
+        self._remote: set[int] = set()  # the descriptors of those that libzmq accepted
+
+    @property
+    def clients(self) -> int:
+        return self.local + len(self._remote)
+
+    def admits(self) -> bool:
+        """Whether there is room for one more. If not, the caller counts as refused."""
+        if self.clients < self.limit:
+            return True
+        self.refused += 1
+        if self.refused.bit_count() == 1:  # the 1st, 2nd, 4th, 8th...
+            log.warning("refused a connection: %d clients are connected; see max_clients", self.limit)
+        return False
 
     @contextmanager
     def guarding(self, router: zmq.Socket[bytes]) -> Iterator[None]:
@@ -52,10 +67,10 @@ class Admission:
             reports.recv()  # the endpoint
             if event == zmq.EVENT_MONITOR_STOPPED:
                 return
-            self.admitted.discard(descriptor)
+            self._remote.discard(descriptor)
             if event == zmq.EVENT_ACCEPTED:
-                if len(self.admitted) < self.limit:
-                    self.admitted.add(descriptor)
+                if self.admits():
+                    self._remote.add(descriptor)
                 else:
                     self._hang_up(descriptor)
 
@@ -65,14 +80,10 @@ class Admission:
         with suppress(OSError):
             connection = socket.socket(fileno=descriptor)
             try:
-                name = connection.getsockname()
-                if (name if connection.family == socket.AF_UNIX else name[1]) in self.listeners:
+                if connection.family != socket.AF_UNIX and connection.getsockname()[1] in self.remote_ports:
                     connection.shutdown(socket.SHUT_RDWR)
             finally:
                 connection.detach()  # libzmq closes it
-        self.refused += 1
-        if self.refused.bit_count() == 1:  # the 1st, 2nd, 4th, 8th...
-            log.warning("refused a connection: %d clients are connected; see max_clients", self.limit)
 
 
 def _fit_descriptors(max_clients: int) -> int:

@@ -1,7 +1,7 @@
 """Batches that are being answered in slices, and the requests that wait behind them.
 
 Each client has a line, so its replies keep their order. The clients take turns, a slice each.
-A ROUTER socket cannot stop reading from one client alone, so the lines have a limit in bytes.
+libzmq's ROUTER cannot stop reading from one client alone, so the lines have a limit in bytes.
 A request that does not fit leaves only its envelope in the line, and is refused in its turn.
 """
 
@@ -15,6 +15,7 @@ import msgpack
 
 from shieldd._answer.handler import Handler
 from shieldd._answer.slicing import Steps, reply_in_steps
+from shieldd._daemon.switchboard import Sender
 from shieldd._errors import RequestError
 
 MAX_CLIENT_BYTES: Final = 80 << 20  # a client may have 64 of the largest requests in flight
@@ -28,7 +29,8 @@ Record = Callable[[bytes, bytes], None]  # given a request and its reply
 
 @dataclass(slots=True)
 class Job:
-    envelope: list[bytes]  # the sender's identity comes first
+    sender: Sender
+    envelope: list[bytes]
     request: bytes | None  # None: it did not fit
     size: int  # bytes
     steps: Steps[bytes] | None = None
@@ -44,22 +46,22 @@ class _Line:
 
 class Backlog:
     def __init__(self, handler: Handler) -> None:
-        self.lines: dict[bytes, _Line] = {}  # by sender; none is empty
+        self.lines: dict[Sender, _Line] = {}  # none is empty
         self.size = 0  # bytes
         self._handler = handler
         # Every sender that has a line is in one of these.
-        self._begun: deque[bytes] = deque()
-        self._waiting: deque[bytes] = deque()
+        self._begun: deque[Sender] = deque()
+        self._waiting: deque[Sender] = deque()
 
-    def add(self, envelope: list[bytes], request: bytes) -> bool:
+    def add(self, sender: Sender, envelope: list[bytes], request: bytes) -> bool:
         """False if there is not even room for a refusal."""
-        sender, envelope_bytes = envelope[0], sum(map(len, envelope)) + _JOB_BYTES
+        envelope_bytes = sum(map(len, envelope)) + _JOB_BYTES
         line = self.lines.get(sender) or _Line()
         room = min(MAX_CLIENT_BYTES - line.size, MAX_BYTES - self.size)
         if envelope_bytes + len(request) <= room:
-            job = Job(envelope, request, envelope_bytes + len(request))
+            job = Job(sender, envelope, request, envelope_bytes + len(request))
         elif envelope_bytes <= room + _REFUSAL_BYTES:
-            job = Job(envelope, None, envelope_bytes)
+            job = Job(sender, envelope, None, envelope_bytes)
         else:
             return False
         if not line.jobs:

@@ -1,4 +1,4 @@
-"""Binding: libzmq would take over another daemon's ipc path, or delete a file that is in the way."""
+"""Binding the endpoints, without taking over another daemon's ipc path or deleting a file in the way."""
 
 import errno
 import fcntl
@@ -8,24 +8,19 @@ import socket
 import stat
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
-import zmq
-
 from shieldd._daemon.admission import Admission
 from shieldd._daemon.config import Config
+from shieldd._daemon.local import LocalRouter
+from shieldd._daemon.remote import remote_router
+from shieldd._daemon.switchboard import Switchboard
 from shieldd._errors import InputError
-from shieldd._wire.endpoint import Address, Endpoint, parse_endpoint, url
-from shieldd._wire.limits import MAX_REQUEST_BYTES
+from shieldd._wire.endpoint import Address, Endpoint, family_of, url
 
-MAX_FRAME_BYTES: Final = 2 * MAX_REQUEST_BYTES  # beyond it, libzmq disconnects the sender
-# For each client. More replies than requests, so that one that does read never loses any.
-_QUEUED_REQUESTS: Final = 16
-_QUEUED_REPLIES: Final = 128
-_LINGER_MS: Final = 200  # for replies that are on their way at a stop
-_ZAP_DOMAIN: Final = "shieldd"
+_LINGER_SECONDS: Final = 0.2  # for replies that are on their way at a stop
 # The address or the interface is not up yet, or the port is not free yet.
 _PASSING: Final = frozenset({errno.EADDRNOTAVAIL, errno.ENODEV, errno.EADDRINUSE})
 
@@ -33,7 +28,7 @@ log = logging.getLogger("shieldd")
 
 
 class Listener:
-    """One socket on all the endpoints. If `patient`, a tcp endpoint that cannot be bound yet waits."""
+    """All the endpoints. If `patient`, a tcp endpoint that cannot be bound yet waits."""
 
     def __init__(self, config: Config, patient: bool) -> None:
         self.admission = Admission(config.max_clients)
@@ -43,78 +38,56 @@ class Listener:
     @contextmanager
     def listening(
         self, admits: Callable[[bytes], bool], on_bound: Callable[[Endpoint], None]
-    ) -> Iterator[zmq.Socket[bytes]]:
+    ) -> Iterator[Switchboard]:
         """`admits` judges CURVE keys. `on_bound` is given each endpoint, with its real port."""
-        self._on_bound = on_bound
+        self._on_bound, config = on_bound, self._config
         with ExitStack() as stack:
-            context = stack.enter_context(zmq.Context())
-            if self._config.secret_key:
-                stack.enter_context(_authenticating(context, admits))
-            router = self._router = stack.enter_context(context.socket(zmq.ROUTER))
-            router.linger = _LINGER_MS
-            router.maxmsgsize = MAX_FRAME_BYTES
-            router.rcvhwm, router.sndhwm = _QUEUED_REQUESTS, _QUEUED_REPLIES
-            router.router_mandatory = True
-            router.tcp_keepalive = True
-            stack.enter_context(self.admission.guarding(router))
-            # A listener keeps the options in force when it was bound: ipc goes first, without CURVE.
-            for endpoint in sorted(self._config.bind, key=lambda endpoint: isinstance(endpoint, Address)):
+            switchboard = stack.enter_context(closing(Switchboard()))
+            if any(map(self._needs_libzmq, config.bind)):
+                self._remote = stack.enter_context(
+                    remote_router(switchboard, self.admission, config.secret_key, admits, _LINGER_SECONDS)
+                )
+            self._local = LocalRouter(switchboard, self.admission)
+            stack.callback(self._local.close, _LINGER_SECONDS)
+            for endpoint in sorted(config.bind, key=lambda endpoint: isinstance(endpoint, Address)):
                 try:
                     if isinstance(endpoint, Address):
-                        self._bound(_bind_tcp(router, endpoint, self._config.secret_key))
+                        self._bound(self._bind_tcp(endpoint))
                     else:
-                        stack.enter_context(claimed(endpoint, lambda path: router.bind(url(path))))
+                        stack.enter_context(claimed(endpoint, self._bind_ipc))
                         self._bound(endpoint)
-                except (zmq.ZMQError, OSError) as error:
+                except OSError as error:
                     cause = os.strerror(error.errno) if error.errno else error
                     if not (self._patient and isinstance(endpoint, Address) and error.errno in _PASSING):
                         raise InputError(f"cannot listen on {url(endpoint)}: {cause}; see --bind") from None
                     log.warning("warning: cannot listen on %s yet: %s; waiting for it", url(endpoint), cause)
                     self.waiting.append(endpoint)
-            yield router
+            yield switchboard
 
-    def retry(self) -> None:
-        """Try the waiting endpoints again. Only the thread that owns the socket may."""
+    def tick(self) -> None:
+        """Try the waiting endpoints again, and drop silent callers. Only the serving thread may."""
+        self._local.tidy()
         for address in self.waiting.copy():
-            with suppress(zmq.ZMQError):
-                self._bound(_bind_tcp(self._router, address, self._config.secret_key))
+            with suppress(OSError):
+                self._bound(self._bind_tcp(address))
                 self.waiting.remove(address)
 
+    def _needs_libzmq(self, endpoint: Endpoint) -> bool:
+        return isinstance(endpoint, Address) and bool(self._config.secret_key or not endpoint.loopback)
+
+    def _bind_ipc(self, path: Path) -> None:
+        self._local.serve(socket.create_server(str(path), family=socket.AF_UNIX))
+
+    def _bind_tcp(self, address: Address) -> Address:
+        if self._needs_libzmq(address):
+            return self._remote.bind(address)
+        listener = socket.create_server((address.host, address.port), family=family_of(address))
+        self._local.serve(listener)
+        return Address(*listener.getsockname()[:2])
+
     def _bound(self, endpoint: Endpoint) -> None:
-        self.admission.listeners.add(endpoint.port if isinstance(endpoint, Address) else str(endpoint))
         log.info("listening on %s", url(endpoint))
         self._on_bound(endpoint)
-
-
-def _bind_tcp(router: zmq.Socket[bytes], address: Address, secret_key: bytes | None) -> Endpoint:
-    router.ipv6 = address.ipv6
-    if secret_key:
-        router.curve_secretkey = secret_key
-        router.curve_server = True
-        router.zap_domain = _ZAP_DOMAIN.encode()
-        with suppress(zmq.ZMQError):  # a draft option; the authenticator outlives the socket anyway
-            router.zap_enforce_domain = True
-    router.bind(url(address))
-    return parse_endpoint(router.get_string(zmq.LAST_ENDPOINT))
-
-
-@contextmanager
-def _authenticating(
-    context: zmq.Context[zmq.Socket[bytes]], admits: Callable[[bytes], bool]
-) -> Iterator[None]:
-    from zmq.auth.thread import ThreadAuthenticator  # imports asyncio, which is slow and large
-
-    class Keys:
-        def callback(self, domain: str, key: bytes) -> bool:
-            return admits(key)
-
-    authenticator = ThreadAuthenticator(context)
-    authenticator.start()
-    try:
-        authenticator.configure_curve_callback(_ZAP_DOMAIN, Keys())
-        yield
-    finally:
-        authenticator.stop()
 
 
 @contextmanager

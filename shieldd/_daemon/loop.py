@@ -1,30 +1,20 @@
-"""The serving loop. One thread runs it, and that thread alone touches the socket and the handler."""
+"""The serving loop. One thread runs it, and that thread alone touches the sockets and the handler."""
 
 import logging
 import os
 from collections import deque
 from collections.abc import Callable
 from time import monotonic
-from typing import Any, Final
-
-import zmq
-from zmq.backend import Socket
+from typing import Final
 
 from shieldd._answer.handler import Handler
 from shieldd._answer.slicing import needs_slicing
 from shieldd._daemon.backlog import Backlog, Job, Record
+from shieldd._daemon.switchboard import MAX_ENVELOPE_FRAMES, Message, Sender, Switchboard
 
 TICK_SECONDS: Final = 0.1  # the longest wait for a request, and so for a stop or a swap
 SPIN_SECONDS: Final = 500e-6
 SLICE_SECONDS: Final = 250e-6  # of work on batches, up to the next pause
-MAX_FRAMES: Final = 8  # of one message, the sender's identity included
-
-# Plain integers, and the backend's methods: pyzmq's enums and multipart calls cost more than the handler.
-_EVENTS, _POLLIN, _RCVMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
-_LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
-_get: Any = Socket.get
-_recv: Any = Socket.recv
-_send: Any = Socket.send
 
 log = logging.getLogger("shieldd")
 
@@ -40,11 +30,10 @@ class Loop:
         reasons = "undeliverable", "too_many_frames", "too_many_waiting", "internal_error"
         self.unanswered = dict.fromkeys(reasons, 0)
 
-    def run(self, socket: zmq.Socket[bytes], busy_poll: str, tick: Callable[[], None]) -> None:
+    def run(self, switchboard: Switchboard, busy_poll: str, tick: Callable[[], None]) -> None:
         """Serve until `stopping` is set. `tick` is called while, and only while, the loop turns."""
-        socket.rcvtimeo = round(TICK_SECONDS * 1000)
         always, adaptive = busy_poll == "always", busy_poll == "adaptive"
-        next_tick, waited, lines = 0.0, TICK_SECONDS, self.backlog.lines
+        next_tick, answered_at, spin_until, lines = 0.0, 0.0, 0.0, self.backlog.lines
         while not self.stopping:
             now = monotonic()
             if now >= next_tick:
@@ -53,34 +42,29 @@ class Loop:
             while self.chores:
                 self.chores.popleft()()
             if lines:
-                self._work_a_slice(socket)
-                self._take_arrivals(socket)
+                self._work_a_slice()
+                self._take_arrivals(switchboard)
                 continue
-            # Adaptive: spin only if a spin would have caught the last request.
-            if always or (adaptive and waited < SPIN_SECONDS):
-                arrived = _spin(socket, now + (TICK_SECONDS if always else SPIN_SECONDS))
-                if always and not arrived:
-                    continue
-            try:
-                sender = _recv(socket)
-            except zmq.Again:
+            spinning = always or now < spin_until
+            message = switchboard.receive(0 if spinning else TICK_SECONDS)
+            if message is None:
+                if spinning:
+                    os.sched_yield()  # the client, or libzmq's thread, may be waiting for this core
                 continue
-            finally:
-                waited = monotonic() - now
-            self._take(socket, sender)
+            waited = monotonic() - answered_at
+            self._take(message)
+            answered_at = monotonic()
+            if adaptive and waited < SPIN_SECONDS:  # so a spin would have caught this request
+                spin_until = answered_at + SPIN_SECONDS
 
-    def _take(self, socket: zmq.Socket[bytes], sender: bytes) -> None:
-        """Answer or queue one message. Its last frame is the request; the others go back as they came."""
-        envelope, request = [sender], _recv(socket)
-        while _get(socket, _RCVMORE):
-            if len(envelope) < MAX_FRAMES:
-                envelope.append(request)
-            request = _recv(socket)
-        if len(envelope) == MAX_FRAMES:
+    def _take(self, message: Message) -> None:
+        """Answer or queue one message. Its envelope goes back as it came."""
+        sender, envelope, request = message
+        if len(envelope) > MAX_ENVELOPE_FRAMES:
             self.unanswered["too_many_frames"] += 1
             return
         if sender in self.backlog.lines or needs_slicing(request):
-            if not self.backlog.add(envelope, request):
+            if not self.backlog.add(sender, envelope, request):
                 self.unanswered["too_many_waiting"] += 1
             return
         try:
@@ -88,33 +72,31 @@ class Loop:
         except Exception:
             self._report_bug(request)
             return
-        self._reply(socket, envelope, reply)
+        self._reply(sender, envelope, reply)
         if self.record:
             self.record(request, reply)
 
-    def _take_arrivals(self, socket: zmq.Socket[bytes]) -> None:
-        """Between two slices. It takes no longer than one, so single requests cannot starve a batch either.
+    def _take_arrivals(self, switchboard: Switchboard) -> None:
+        """One round between two slices, or as much of it as fits in a slice, so that neither side starves.
 
-        libzmq offers the clients in turn. Stopping once a waiting client comes round again leaves the
-        rest of its requests unread, which slows down a sender that is faster than its answers.
+        A round takes one request from each client. So the rest of a waiting client's requests stay
+        unread, which slows down a sender that is faster than its answers.
         """
-        until, lines, queued = monotonic() + SLICE_SECONDS, self.backlog.lines, set()
-        while lines and _get(socket, _EVENTS) & _POLLIN and monotonic() < until:
-            sender = _recv(socket)
-            self._take(socket, sender)
-            if sender in queued:
+        until = monotonic() + SLICE_SECONDS
+        while True:
+            if (message := switchboard.receive(0)) is not None:
+                self._take(message)
+            if not switchboard.in_a_round or monotonic() >= until:
                 return
-            if sender in lines:
-                queued.add(sender)
 
-    def _work_a_slice(self, socket: zmq.Socket[bytes]) -> None:
+    def _work_a_slice(self) -> None:
         until = monotonic() + SLICE_SECONDS
         while self.backlog.lines and monotonic() < until:
-            self._work(socket, self.backlog.next_job(), until)
+            self._work(self.backlog.next_job(), until)
         if self.backlog.lines:
-            os.sched_yield()  # as in `_spin`
+            os.sched_yield()  # as when spinning
 
-    def _work(self, socket: zmq.Socket[bytes], job: Job, until: float) -> None:
+    def _work(self, job: Job, until: float) -> None:
         if job.steps is None:
             job.record = self.record
         try:
@@ -124,20 +106,18 @@ class Loop:
             self.backlog.finish(whole_line=False)
             return
         if reply is not None:
-            connected = self._reply(socket, job.envelope, reply)
+            connected = self._reply(job.sender, job.envelope, reply)
             self.unanswered["undeliverable"] += self.backlog.finish(whole_line=not connected)
             if job.record and job.request is not None:
                 job.record(job.request, reply)
 
-    def _reply(self, socket: zmq.Socket[bytes], envelope: list[bytes], reply: bytes) -> bool:
+    def _reply(self, sender: Sender, envelope: list[bytes], reply: bytes) -> bool:
         """False if the client has gone."""
         try:
-            for frame in envelope:
-                _send(socket, frame, _MORE)
-            _send(socket, reply, _LAST)
-        except zmq.ZMQError as error:
+            sender.reply(envelope, reply)
+        except OSError as error:
             self.unanswered["undeliverable"] += 1
-            return isinstance(error, zmq.Again)  # it is there, but is not reading
+            return isinstance(error, BlockingIOError)  # it is there, but is not reading
         return True
 
     def _report_bug(self, request: bytes) -> None:
@@ -145,11 +125,3 @@ class Loop:
         self.unanswered["internal_error"] += 1
         if self.unanswered["internal_error"].bit_count() == 1:  # the 1st, 2nd, 4th, 8th...
             log.exception("no reply to the request %r", request[:200])
-
-
-def _spin(socket: zmq.Socket[bytes], until: float) -> bool:
-    while not _get(socket, _EVENTS) & _POLLIN:
-        if monotonic() >= until:
-            return False
-        os.sched_yield()  # libzmq's thread, which brings the request, may be waiting for this core
-    return True

@@ -74,7 +74,7 @@ class Metrics:
 
     def _connections(self) -> Iterator[str]:
         admission = self._listener.admission
-        yield _family("clients", "Open connections.", {"": len(admission.admitted)})
+        yield _family("clients", "Open connections.", {"": admission.clients})
         yield _family("max_clients", "The limit on connections.", {"": admission.limit})
         yield _family("clients_refused_total", "Connections closed at the limit.", {"": admission.refused})
         waiting = {"": len(self._listener.waiting)}

@@ -45,7 +45,7 @@ def serve(read_config: Callable[[], Config]) -> None:
 
     def tick() -> None:
         systemd.feed_watchdog()
-        listener.retry()
+        listener.tick()
 
     with ExitStack() as stack:
         decision_log = None
@@ -56,17 +56,17 @@ def serve(read_config: Callable[[], Config]) -> None:
             export(config.metrics, loop, Metrics(loop, shields, listener, decision_log))
         shields.start()
 
-        _pin(config.cpus)  # libzmq's thread starts below and inherits this; those above stay free
-        socket = stack.enter_context(
+        _pin(config.cpus)  # threads that start below inherit this; those above stay free
+        switchboard = stack.enter_context(
             listener.listening(lambda key: key in shields.config.client_keys, take_reloads)
         )
         while len(listener.waiting) == len(config.bind) and not loop.stopping:
             time.sleep(TICK_SECONDS)
-            listener.retry()
+            listener.tick()
         if not loop.stopping:
             systemd.notify("READY=1")
             log.info("ready")
-            loop.run(socket, config.busy_poll, tick)
+            loop.run(switchboard, config.busy_poll, tick)
         systemd.notify("STOPPING=1")
     log.info("stopped")
 
@@ -79,7 +79,7 @@ def _record_in(decision_log: DecisionLog, loop: Loop, shields: Shields) -> None:
 
 
 def _tune_interpreter(gc_mode: str) -> None:
-    # The loop gives up the GIL at every frame, and by default waits 5 ms to get it back from a scrape.
+    # The loop gives up the GIL at every read, and by default waits 5 ms to get it back from a scrape.
     sys.setswitchinterval(20e-6)
     if gc_mode != "on":
         gc.freeze()  # before any table is loaded, since what is frozen is never collected

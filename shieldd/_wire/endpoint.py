@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
@@ -61,3 +62,13 @@ def parse_endpoint(text: str, folder: Path = Path()) -> Endpoint:
 
 def url(endpoint: Endpoint) -> str:
     return f"tcp://{endpoint}" if isinstance(endpoint, Address) else f"ipc://{endpoint}"
+
+
+def is_local(endpoint: Endpoint) -> bool:
+    return not isinstance(endpoint, Address) or endpoint.loopback
+
+
+def family_of(endpoint: Endpoint) -> socket.AddressFamily:
+    if not isinstance(endpoint, Address):
+        return socket.AF_UNIX
+    return socket.AF_INET6 if endpoint.ipv6 else socket.AF_INET

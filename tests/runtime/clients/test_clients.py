@@ -160,9 +160,19 @@ def test_nothing_queues_up_while_the_daemon_is_down(connect, table):
     ],
     ids=["not msgpack", "an echo", "no decision", "no code", "no id"],
 )
-def test_what_is_not_a_proper_answer_raises(connect, reply):
-    with scripted_daemon(reply) as endpoint, connect(endpoint, 0.2) as ask, pytest.raises(ShieldError):
+@pytest.mark.parametrize("bind", ["tcp://127.0.0.1:0", "ipc://*"])
+def test_what_is_not_a_proper_answer_raises(connect, reply, bind):
+    with scripted_daemon(reply, bind) as endpoint, connect(endpoint, 0.2) as ask, pytest.raises(ShieldError):
         ask(0)
+
+
+def test_a_long_reply_from_libzmq_is_read_whole(connect):
+    def reply(number):
+        decision = {"status": "ok", "allowed": ["left"], "risk": {"left": 0.007}, "exact": True, "table": "0"}
+        return msgpack.packb({"newer": bytes(300_000), "ok": True, "id": number, "rule": {}} | decision)
+
+    with scripted_daemon(reply, "ipc://*") as endpoint, connect(endpoint, 30) as ask:
+        assert ask(7) == 7
 
 
 def test_only_listed_curve_keys_get_an_answer(connect, table, tmp_path):

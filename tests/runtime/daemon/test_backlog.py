@@ -14,7 +14,7 @@ from shieldd._daemon.decision_log import DecisionLog
 from shieldd._daemon.loop import Loop
 from shieldd._daemon.replay import replay
 from shieldd._wire.limits import MAX_BATCH
-from tests.daemon import wait_until
+from tests.daemon import serving, wait_until
 from tests.tables import write_risks
 
 
@@ -33,15 +33,15 @@ def reply(socket):
 class Served:
     """A loop on a thread. `held` keeps batches from finishing, however fast the machine is."""
 
-    def __init__(self, table, context):
-        self.table, self.context, self.loop, self.ticks = table, context, Loop(), 0
+    def __init__(self, table):
+        self.table, self.loop, self.ticks = table, Loop(), 0
         self.loop.handler.shields = {"t": Decider.load(table)}
         self.holding = False
 
     def connect(self):
-        socket = self.context.socket(zmq.DEALER)
+        socket = zmq.Context.instance().socket(zmq.DEALER)
         socket.rcvtimeo, socket.linger = 30_000, 0
-        socket.connect("inproc://loop")
+        socket.connect(self.endpoint)
         return socket
 
     def tick(self):
@@ -54,8 +54,8 @@ class Served:
         self.holding = False
 
 
-@pytest.fixture
-def served(tmp_path, monkeypatch):
+@pytest.fixture(params=["local", "remote"])
+def served(request, tmp_path, monkeypatch):
     def holdable(handler, data):
         steps = in_steps(handler, data)
         try:
@@ -68,16 +68,9 @@ def served(tmp_path, monkeypatch):
 
     in_steps = backlog.reply_in_steps
     monkeypatch.setattr(backlog, "reply_in_steps", holdable)
-    context = zmq.Context()
-    served, router = Served(write_risks(tmp_path / "t.shield"), context), context.socket(zmq.ROUTER)
-    router.router_mandatory = True
-    router.bind("inproc://loop")
-    serving = threading.Thread(target=served.loop.run, args=(router, "off", served.tick))
-    serving.start()
-    yield served
-    served.loop.stopping = True
-    serving.join()
-    context.destroy(0)
+    served = Served(write_risks(tmp_path / "t.shield"))
+    with serving(served.loop, served.tick, remote=request.param == "remote") as served.endpoint:
+        yield served
 
 
 def test_others_are_answered_during_a_batch_and_its_sender_in_order(served):

@@ -15,6 +15,7 @@ from shieldd._daemon.control import ask_reload
 from shieldd._daemon.loop import Loop
 from shieldd._daemon.shields import Shields
 from shieldd._wire.endpoint import parse_endpoint
+from shieldd._wire.keys import write_key_pair
 from tests.daemon import Daemon, wait_until
 from tests.tables import write_risks
 
@@ -51,25 +52,30 @@ def test_ports_that_are_taken_are_waited_for_while_the_rest_serves(table, tmp_pa
         assert ask_reload(parse_endpoint(f"tcp://{tcp}"), 30)["ok"]
 
 
+@pytest.mark.parametrize("through_libzmq", [False, True])
 @pytest.mark.parametrize(("hard", "admitted"), [(1024, 240), (4096, 1200)])
-def test_more_callers_than_descriptors_leave_it_serving(table, tmp_path, hard, admitted):
+def test_more_callers_than_descriptors_leave_it_serving(table, tmp_path, hard, admitted, through_libzmq):
     """libzmq aborts when it cannot accept. A soft limit of 1,024 is what systemd and most shells give."""
     own = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < own[1] < 4096:
         pytest.skip("the test itself needs more descriptors")
-    (tmp_path / "c.toml").write_text("max_clients = 1200")
+    (tmp_path / "c.toml").write_text('max_clients = 1200\nsecret_key = "k.key"\nclient_keys = ["k.pub"]')
+    write_key_pair(tmp_path / "k")
     limit = lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard))  # noqa: E731
     with (
         ExitStack() as stack,
-        Daemon(table, "--config", tmp_path / "c.toml", preexec_fn=limit) as daemon,
+        Daemon(table, "--config", tmp_path / "c.toml", tcp=True, preexec_fn=limit) as daemon,
         Client(daemon.endpoint, timeout=30) as early,
     ):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(own[0], 4096), own[1]))
         stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, own)
         early.ping()
         with ExitStack() as idle:
+            family, address = socket.AF_UNIX, f"{daemon.folder}/socket"
+            if through_libzmq:
+                family, address = socket.AF_INET, ("127.0.0.1", parse_endpoint(daemon.endpoints[1]).port)
             for _ in range(1500):
-                idle.enter_context(socket.socket(socket.AF_UNIX)).connect(f"{daemon.folder}/socket")
+                idle.enter_context(socket.socket(family)).connect(address)
             wait_until(lambda: daemon.metric("shieldd_clients_refused_total") == 1501 - admitted)
             assert daemon.metric("shieldd_clients") == daemon.metric("shieldd_max_clients") == admitted
             assert early.filter({"s": 1}).allowed == ["right"]

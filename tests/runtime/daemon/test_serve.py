@@ -2,8 +2,8 @@ import os
 import signal
 import socket
 import stat
-import threading
 import urllib.error
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,10 +13,10 @@ import zmq
 
 from shieldd import Client
 from shieldd._daemon import exporter
-from shieldd._daemon.listen import MAX_FRAME_BYTES
 from shieldd._daemon.loop import Loop
-from shieldd._wire.limits import MAX_REQUEST_BYTES
-from tests.daemon import Daemon, http_get, run_shieldd, wait_until
+from shieldd._wire.keys import write_key_pair
+from shieldd._wire.limits import MAX_FRAME_BYTES, MAX_REQUEST_BYTES
+from tests.daemon import Daemon, http_get, run_shieldd, serving, wait_until
 from tests.tables import write_risks
 
 PING, PONG = msgpack.packb({"op": "ping"}), msgpack.packb({"ok": True})
@@ -28,9 +28,27 @@ def table(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """A config with CURVE, so that libzmq serves the tcp endpoint, and the options of a socket for that."""
+    folder = tmp_path_factory.mktemp("keys")
+    server, own = (write_key_pair(folder / name) for name in ("server", "client"))
+    (folder / "c.toml").write_text('secret_key = "server.key"\nclient_keys = ["client.pub"]')
+    files = {"curve_serverkey": server[0], "curve_publickey": own[0], "curve_secretkey": own[1]}
+    return folder / "c.toml", {option: file.read_bytes().split()[1] for option, file in files.items()}
+
+
+@pytest.fixture(scope="module")
 def daemon(table):
     with Daemon(table, tcp=True) as daemon:
         yield daemon
+
+
+@pytest.fixture(scope="module", params=["ipc", "loopback", "CURVE"])
+def door(request, table, keys):
+    """A daemon, and a function that opens a socket to it in one of the ways that it serves."""
+    config, options = keys if request.param == "CURVE" else (None, {})
+    with Daemon(table, *["--config", config] * bool(config), tcp=True) as daemon:
+        yield daemon, partial(daemon.socket, endpoint=daemon.endpoints[request.param != "ipc"], **options)
 
 
 def allowed(endpoint):
@@ -38,19 +56,21 @@ def allowed(endpoint):
         return client.filter({"s": 1}).allowed
 
 
-def test_the_whole_envelope_comes_back(daemon):
-    with daemon.socket(zmq.REQ, req_relaxed=1, req_correlate=1) as correlating:
+def test_the_whole_envelope_comes_back(door):
+    daemon, connect = door
+    with connect(zmq.REQ, req_relaxed=1, req_correlate=1) as correlating:
         correlating.send(PING)
         assert correlating.recv() == PONG
-    with daemon.socket() as dealer:
+    with connect() as dealer:
         dealer.send_multipart([b"x"] * 7 + [PING])
         dealer.send_multipart([b"1", b"2", b"3", b"4", b"5", b"", PING])
         assert dealer.recv_multipart() == [b"1", b"2", b"3", b"4", b"5", b"", PONG]
     assert daemon.metric("shieldd_unanswered_total", reason="too_many_frames") == 1
 
 
-def test_a_large_request_gets_an_error_and_a_huge_one_a_disconnect(daemon):
-    with daemon.socket() as dealer, dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED) as disconnects:
+def test_a_large_request_gets_an_error_and_a_huge_one_a_disconnect(door):
+    daemon, connect = door
+    with connect() as dealer, dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED) as disconnects:
         dealer.send(bytes(MAX_REQUEST_BYTES + 1))
         assert msgpack.unpackb(dealer.recv())["error"]["code"] == "too_large"
         dealer.send(bytes(MAX_FRAME_BYTES + 1))
@@ -59,10 +79,11 @@ def test_a_large_request_gets_an_error_and_a_huge_one_a_disconnect(daemon):
     assert allowed(daemon.endpoint) == ["right"]
 
 
-def test_a_client_that_floods_and_never_reads_neither_stalls_others_nor_fills_memory(daemon):
+def test_a_client_that_floods_and_never_reads_neither_stalls_others_nor_fills_memory(door):
+    daemon, connect = door
     request = msgpack.packb({"op": "ping", "id": bytes(20_000)})  # the reply is as large
     before = daemon.metric("process_resident_memory_bytes")
-    with daemon.socket(sndhwm=50, rcvhwm=10) as deaf, Client(daemon.endpoint, timeout=30) as polite:
+    with connect(sndhwm=50, rcvhwm=10) as deaf, Client(daemon.endpoint, timeout=30) as polite:
         for number in range(10_000):
             deaf.send(request)
             if number % 200 == 0:
@@ -71,9 +92,10 @@ def test_a_client_that_floods_and_never_reads_neither_stalls_others_nor_fills_me
         assert daemon.metric("process_resident_memory_bytes") - before < 20e6  # of 200 MB each way
 
 
-def test_a_backlog_does_not_go_ahead_of_another_client(daemon):
+def test_a_backlog_does_not_go_ahead_of_another_client(door):
+    daemon, connect = door
     slow = msgpack.packb({"op": "filter_batch", "states": [{"s": 0}] * 2000})
-    with Client(daemon.endpoint, timeout=30) as polite, daemon.socket() as flooder:
+    with Client(daemon.endpoint, timeout=30) as polite, connect() as flooder:
         polite.ping()
         before = daemon.metric("shieldd_handling_seconds_count")
         for _ in range(100):
@@ -81,6 +103,18 @@ def test_a_backlog_does_not_go_ahead_of_another_client(daemon):
         flooder.recv()
         polite.ping()
         assert daemon.metric("shieldd_handling_seconds_count") - before < 90
+
+
+def test_heartbeats_are_answered(door):
+    _, connect = door
+    with (
+        connect(heartbeat_ivl=50, heartbeat_timeout=1000) as dealer,
+        dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED) as disconnects,
+    ):
+        assert not disconnects.poll(1500)
+        dealer.disable_monitor()
+        dealer.send(PING)
+        assert dealer.recv() == PONG
 
 
 def test_metrics_count_what_happened_and_no_request_adds_a_series(table):
@@ -149,9 +183,9 @@ def test_a_regular_file_at_the_ipc_path_is_refused_and_kept(daemon, table):
         (["--busy-poll", "off", "--gc", "on", "--metrics", "off"], signal.SIGINT),
     ],
 )
-def test_every_tuning_serves_and_a_signal_ends_it_cleanly(table, flags, how):
+def test_every_tuning_serves_and_a_signal_ends_it_cleanly(table, keys, flags, how):
     cpu = max(os.sched_getaffinity(0))
-    with Daemon(table, *flags, "--cpus", cpu) as daemon:
+    with Daemon(table, *flags, "--cpus", cpu, "--config", keys[0], tcp=True) as daemon:
         assert allowed(daemon.endpoint) == ["right"]
         assert os.sched_getaffinity(daemon.process.pid) == {cpu}
         tasks = Path(f"/proc/{daemon.process.pid}/task").iterdir()
@@ -166,19 +200,12 @@ def test_a_bug_in_the_handler_costs_one_reply_only(caplog):
     loop = Loop()
     handle = loop.handler.handle
     loop.handler = SimpleNamespace(handle=lambda request: handle(request) if request else 1 / 0)
-    with zmq.Context() as context, context.socket(zmq.ROUTER) as router, context.socket(zmq.DEALER) as dealer:
-        router.bind("inproc://loop")
-        dealer.connect("inproc://loop")
-        serving = threading.Thread(target=loop.run, args=(router, "off", lambda: None))
-        serving.start()
-        try:
-            dealer.send(b"")
-            dealer.send(PING)
-            assert dealer.poll(30_000)
-            assert dealer.recv() == PONG
-        finally:
-            loop.stopping = True
-            serving.join()
+    with serving(loop) as endpoint, zmq.Context.instance().socket(zmq.DEALER) as dealer:
+        dealer.connect(endpoint)
+        dealer.send(b"")
+        dealer.send(PING)
+        assert dealer.poll(30_000)
+        assert dealer.recv() == PONG
     assert loop.unanswered["internal_error"] == 1
     assert "ZeroDivisionError" in caplog.text
 
