@@ -24,7 +24,7 @@ cdef class Layer:
     @cython.locals(action=int)
     cdef void read(self, Py_ssize_t node, int actions, Py_ssize_t *states, int count, double *into) noexcept
 
-    @cython.locals(entry=Py_ssize_t, end=Py_ssize_t, index=int)
+    @cython.locals(start=Py_ssize_t, entry=Py_ssize_t, end=Py_ssize_t, index=int)
     cdef void _find_singles(self, Py_ssize_t *states, int count) noexcept
 
     @cython.locals(entry=Py_ssize_t, end=Py_ssize_t, first=int, second=int)

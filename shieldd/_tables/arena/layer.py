@@ -59,9 +59,9 @@ class Layer:
                 into[action] = self._splits.riskiest(action)
 
     def _find_singles(self, states: list[int], count: int) -> None:
-        entry, end = self._singles.start.at(self._node), self._singles.start.at(self._node + 1)
+        start, end = self._singles.start.at(self._node), self._singles.start.at(self._node + 1)
         for index in range(count):
-            entry = self._singles.key.search(states[index], entry, end)
+            entry = self._singles.key.search(states[index], start, end)
             if entry < end and self._singles.key.at(entry) == states[index]:
                 self._states[self._splits.singles], self._entries[self._splits.singles] = states[index], entry
                 self._copy(self._singles, entry, self._splits.add_single())

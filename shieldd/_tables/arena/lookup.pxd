@@ -7,5 +7,7 @@ cdef class ArenaLookup:
     cdef object _arena, _packed_figures
     cdef list _names, _idle
 
+    cdef Pricer _borrow_pricer(self)
+
     @cython.locals(pricer=Pricer)
     cpdef tuple find(self, object state, object monitor)

@@ -30,16 +30,19 @@ class ArenaLookup:
     def find(self, state: Any, monitor: Any) -> Found:
         if monitor is not None:
             raise RequestError("bad_request", "this table has no monitor")
-        try:
-            pricer = self._idle.pop()
-        except IndexError:
-            pricer = Pricer(self._arena, self._names)
+        pricer = self._borrow_pricer()
         try:
             if not pricer.take_cells(state):
                 self._take(pricer, state)
             return pricer.found()
         finally:
             self._idle.append(pricer)
+
+    def _borrow_pricer(self) -> Pricer:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return Pricer(self._arena, self._names)
 
     def pricer_of(self, state: Any) -> Pricer:
         """One of the caller's own that has taken `state` in, to ask about the plans."""
@@ -66,14 +69,13 @@ class ArenaLookup:
         status, exact = np.empty((2, len(rows)), np.uint8)
         available = np.zeros((len(arena.actions), len(rows)), np.uint8)
         figures = np.full((len(PACKED_FIGURES), *available.shape), np.nan)
-        try:
-            pricer = self._idle.pop()
-        except IndexError:
-            pricer = Pricer(arena, self._names)
-        answered = pricer.fill(rows.data, status.data, exact.data, available.data, figures.data)
+        # Rows whose avatars are near each other read the same part of the table, so they go together.
+        by_place = (rows[:, 1] * arena.geometry.width + rows[:, 0]).astype(np.uint16).argsort(kind="stable")
+        pricer = self._borrow_pricer()
+        wrong = pricer.fill(rows.data, by_place.data, status.data, exact.data, available.data, figures.data)
         self._idle.append(pricer)
-        if answered < len(rows):
-            _refuse_row(arena.geometry, rows[answered].tolist(), f"state {answered}")
+        if wrong < len(rows):
+            _refuse_row(arena.geometry, rows[wrong].tolist(), f"state {wrong}")
         named = {
             name: own.T
             for name, own in zip(PACKED_FIGURES, figures, strict=True)

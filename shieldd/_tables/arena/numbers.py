@@ -28,7 +28,10 @@ class Numbers:
         return self._wide[index] if self._is_wide else self._narrow[index]
 
     def search(self, wanted: int, low: int, high: int) -> int:
-        """The first index from `low` whose number is at least `wanted`, or else `high`. They must ascend."""
+        """The first index from `low` whose number is at least `wanted`, or else `high`. They must ascend.
+
+        Searches of one and the same range are quickest: none waits for the last, and all take as many steps.
+        """
         if not _COMPILED:
             return bisect_left(self._values, wanted, low, high)
         size = high - low

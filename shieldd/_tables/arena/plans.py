@@ -57,9 +57,8 @@ class Plans:
         """The number of that plan at `node`. A state that has no row there costs nothing."""
         plans, rows = self._count, 0
         first, end = self._first_run.at(node), self._first_run.at(node + 1)
-        following = first
         for index in range(count):
-            following = self._run_state.search(states[index] + 1, following, end)
+            following = self._run_state.search(states[index] + 1, first, end)
             if following > first:
                 row = self._run_row.at(following - 1) + states[index] - self._run_state.at(following - 1)
                 self._rows[rows] = row * plans

@@ -58,8 +58,11 @@ cdef class Pricer:
     @cython.locals(action=int, listed=list)
     cdef list _listed(self, double *figures)
 
-    @cython.locals(row=Py_ssize_t, node=Py_ssize_t, column=Py_ssize_t, heading="long long", position=int, action=int)
+    @cython.locals(first_wrong=Py_ssize_t, turn=Py_ssize_t, row=Py_ssize_t, column=Py_ssize_t, action=int)
     cpdef Py_ssize_t fill(
-        self, const long long[:, :] rows, unsigned char[::1] status, unsigned char[::1] exact,
+        self, const long long[:, :] rows, const Py_ssize_t[::1] order, unsigned char[::1] status, unsigned char[::1] exact,
         unsigned char[:, ::1] available, double[:, :, ::1] figures
     ) noexcept
+
+    @cython.locals(node=Py_ssize_t, heading="long long", position=int)
+    cdef bint _take_row(self, const long long[:, :] rows, Py_ssize_t row) noexcept

@@ -211,23 +211,17 @@ class Pricer:
         assert self._plans is not None
         return self._plans.cheapest(node, self._states, self._count)
 
-    def fill(self, rows: Any, status: Any, exact: Any, available: Any, figures: Any) -> int:
-        """Answer packed `rows` of a valid width. Returns how many came before the first that is wrong.
+    def fill(self, rows: Any, order: Any, status: Any, exact: Any, available: Any, figures: Any) -> int:
+        """Answer packed `rows` of a valid width in `order`. Returns the first that is wrong, or their number.
 
         `available` is [action, row], and `figures` is [one of `PACKED_FIGURES`, action, row].
         """
-        for row in range(len(rows)):
-            node = self._node_of(rows[row, 0], rows[row, 1])
-            if node == _NOWHERE:
-                return row
-            self.begin(node)
-            for position in range(rows.shape[1] // 3):
-                heading = rows[row, 3 * position + 4]
-                if heading != _ABSENT:
-                    node = self._node_of(rows[row, 3 * position + 2], rows[row, 3 * position + 3])
-                    if node == _NOWHERE or not 0 <= heading < self._stride:
-                        return row
-                    self.add(position, node, heading - 1)
+        first_wrong = len(rows)
+        for turn in range(len(rows)):
+            row = order[turn]
+            if not self._take_row(rows, row):
+                first_wrong = min(first_wrong, row)
+                continue
             self._price()
             status[row], exact[row] = self._status, self._exact
             for action in range(self._actions):
@@ -240,7 +234,21 @@ class Pricer:
                         self._estimate[action],
                     )
                     figures[4, column, row] = self._crash[action]
-        return len(rows)
+        return first_wrong
+
+    def _take_row(self, rows: Any, row: int) -> bool:
+        node = self._node_of(rows[row, 0], rows[row, 1])
+        if node == _NOWHERE:
+            return False
+        self.begin(node)
+        for position in range(rows.shape[1] // 3):
+            heading = rows[row, 3 * position + 4]
+            if heading != _ABSENT:
+                node = self._node_of(rows[row, 3 * position + 2], rows[row, 3 * position + 3])
+                if node == _NOWHERE or not 0 <= heading < self._stride:
+                    return False
+                self.add(position, node, heading - 1)
+        return True
 
 
 def _is_sequence(value: Any) -> bool:

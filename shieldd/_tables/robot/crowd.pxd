@@ -52,7 +52,7 @@ cdef class Crowd:
     @cython.locals(arcs=Py_ssize_t, ring=Py_ssize_t, total=int, width=short)
     cdef double _cost(self, int slot) noexcept
 
-@cython.locals(along_x=double, along_y=double, share=double)
+@cython.locals(along_x=double, along_y=double, toward=double, squared_length=double, share=double)
 cdef double _least_square(double x, double y, double end_x, double end_y) noexcept
 
 @cython.locals(larger=double, smaller=double, ratio=double, turns=double)

@@ -251,8 +251,13 @@ class Crowd:
 def _least_square(x: float, y: float, end_x: float, end_y: float) -> float:
     """The least squared distance from the origin to a segment."""
     along_x, along_y = end_x - x, end_y - y
-    share = -(x * along_x + y * along_y) / (along_x * along_x + along_y * along_y + _TINY)
-    share = min(max(share, 0.0), 1.0)
+    toward, squared_length = -(x * along_x + y * along_y), along_x * along_x + along_y * along_y
+    # Mostly an end is nearest, which saves the division.
+    if toward <= 0:
+        return x * x + y * y
+    if toward >= squared_length:
+        return end_x * end_x + end_y * end_y
+    share = toward / squared_length
     x, y = x + share * along_x, y + share * along_y
     return x * x + y * y
 
