@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
 
@@ -56,11 +57,11 @@ def mazes(data, table):
         f"{name}, `joint = 1`, no plans", [*large, "--joint", 1, "--plans", 0], table, 2, runs=3
     )
     yield from (pairs := compiled(f"{name}, pairs, no plans", [*large, "--plans", 0], table, 2, 2000, runs=3))
-    yield from (both := compiled(f"{name}, pairs and plans", large, table, None, 2000, 16, runs=3))
-    yield Figure("The same: time with plans over without", both[0].value / pairs[0].value, "times", 1.5)
+    seconds, *others = compiled(f"{name}, pairs and plans", large, table, 1.5, 2000, 16, runs=3)
+    yield from (replace(seconds, baseline=("the planless", pairs[0].value)), *others)
     near = sum(gap <= 0.01 for gap in islice(_gaps(maze, table), DECISIONS)) / DECISIONS
     yield Figure(
-        "The same: decisions whose best action's bounds are within 0.01", near, at_least=0.9, method=PLAY
+        "Share of its decisions whose best action's bounds are within 0.01", near, at_least=0.9, method=PLAY
     )
 
 
@@ -73,9 +74,8 @@ def warehouses(data, table):
             "Warehouse of 38,756 cells, `joint = 1` and plans", [large, *apart], table, 120, 4000
         )
     )
-    yield Figure(
-        "Time a cell, larger to smaller", (many[0].value / 38_756) / (few[0].value / 5_699), "times", 1.5
-    )
+    smaller = "the smaller one's", few[0].value / 5_699 * 1000
+    yield Figure("Its time for each cell", many[0].value / 38_756 * 1000, "ms", 1.5, baseline=smaller)
     pairs = [small, "--count", 8, "--horizon", 6]
     yield from compiled("Warehouse of 5,699 cells, pairs and plans, horizon 6", pairs, table, 180)
 

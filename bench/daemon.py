@@ -17,7 +17,6 @@ from socket import create_connection
 from urllib.parse import urlsplit
 
 import msgpack
-import numpy as np
 import zmq
 
 import shieldc
@@ -32,6 +31,7 @@ from shieldd._tables.arena.grid import DIRECTIONS
 from shieldd._tables.arena.state import read_geometry
 from shieldd._tables.container import read_table
 from shieldd._wire.endpoint import parse_endpoint
+from shieldd._wire.keys import write_key_pair
 from tests.daemon import SHIELDD, Daemon
 from tests.reloading import reload_under_load
 
@@ -40,6 +40,7 @@ SOAK_REQUESTS = 10_000_000
 SOAK_SECONDS = 900  # a very slow machine stops short and says so
 PACES = {"back to back": None, "at 1 kHz": PACE_HZ}
 CLIENT, C_CLIENT = "`Client.filter`", "the C client, busy polling always"
+ENCRYPTED = "tcp with CURVE"
 FORK = multiprocessing.get_context("fork")
 
 
@@ -139,6 +140,14 @@ def _c_trips(program: Path, endpoint: str, states: list[dict]) -> list[float]:
     )
 
 
+@contextmanager
+def _with_keys(table: Path, folder: Path) -> Iterator[Peer]:
+    public, secret = write_key_pair(folder / "keys")
+    (folder / "keys.toml").write_text('secret_key = "keys.key"\nclient_keys = ["keys.pub"]')
+    with Daemon(table, "--config", folder / "keys.toml", tcp=True) as daemon:
+        yield Peer.parse(daemon.endpoints[1], public, secret)
+
+
 def round_trips(table: Path, folder: Path, maze: str) -> Iterator[Figure]:
     requests, states, echo = _requests(table), _states(table), f"ipc://{folder}/echo"
     trips = defaultdict(list)
@@ -149,6 +158,7 @@ def round_trips(table: Path, folder: Path, maze: str) -> Iterator[Figure]:
             "busy polling off": stack.enter_context(Daemon(table, "--busy-poll", "off")),
             "busy polling always": stack.enter_context(Daemon(table, "--busy-poll", "always")),
         }
+        encrypted = stack.enter_context(_with_keys(table, folder))
         spinner = daemons["busy polling always"].process
         stack.callback(spinner.send_signal, signal.SIGCONT)
         endpoints = {"bare echo": echo} | {name: daemon.endpoint for name, daemon in daemons.items()}
@@ -159,26 +169,29 @@ def round_trips(table: Path, folder: Path, maze: str) -> Iterator[Figure]:
                 for pace, hz in PACES.items():
                     trips[pace, name] += time_trips(Peer.parse(endpoint), requests, 0.25, hz)
                     if name == "defaults":
+                        trips[pace, ENCRYPTED] += time_trips(encrypted, requests, 0.25, hz)
                         trips[pace, CLIENT] += _client_trips(endpoint, states, hz)
                 if name.endswith("always"):
                     trips["back to back", C_CLIENT] += _c_trips(folder / "trips", endpoint, states)
 
     method = (
-        f"Round trips: pairs and plans for {maze}, four adversaries on random cells, metrics on, over ipc. "
-        "Unless a client is named, it is a bare pyzmq DEALER. The echo is a blocking pyzmq ROUTER that "
-        f"sends back its two frames. They take {ROUNDS} turns each."
+        f"Round trips: pairs and plans for {maze}, four adversaries on random cells, metrics on, over ipc "
+        "or loopback. Unless a client is named, it is a bare pyzmq DEALER. The echo is a blocking pyzmq "
+        f"ROUTER that sends back its two frames. They take {ROUNDS} turns each."
     )
     for pace, most in zip(PACES, (1.0, 1.2), strict=True):
         targets = {"defaults": 1.35, "busy polling always": 1.0, CLIENT: most, C_CLIENT: 0.7}
-        for name in (name for name in (*endpoints, CLIENT, C_CLIENT) if trips[pace, name]):
+        echoed = percentiles(trips[pace, "bare echo"])
+        for name in (name for name in (CLIENT, C_CLIENT, *daemons, ENCRYPTED) if trips[pace, name]):
             measured = percentiles(trips[pace, name])
-            yield Figure(f"Round trip {pace}, {name}: median", measured["p50_us"], "µs", method=method)
-            if name in ("bare echo", CLIENT):
-                yield Figure(f"Round trip {pace}, {name}: p99", measured["p99_us"], "µs")
-            if name in targets:
-                ratio = np.median(trips[pace, name]) / np.median(trips[pace, "bare echo"])
+            for what, key in [("median", "p50_us"), ("p99", "p99_us")][: 2 if name == CLIENT else 1]:
                 yield Figure(
-                    f"Round trip {pace}, {name}: median over the echo's", ratio, "times", targets[name]
+                    f"Round trip {pace}, {name}: {what}",
+                    measured[key],
+                    "µs",
+                    targets.get(name) if what == "median" else None,
+                    method=method,
+                    baseline=("the echo's", echoed[key]),
                 )
 
 
@@ -261,13 +274,8 @@ def tails(table: Path, large: Path) -> Iterator[Figure]:
                     ask_reload(parse_endpoint(daemon.endpoint), 60)
         for pace in PACES:
             quiet, busy = percentiles(trips[pace, _rest]), percentiles(trips[pace, disturb])
-            yield Figure(f"{name}, {pace}: p99", busy["p99_us"], "µs", method=method)
-            yield Figure(
-                f"{name}, {pace}: p99 over the quiet p99",
-                busy["p99_us"] / quiet["p99_us"],
-                "times",
-                2,
-            )
+            baseline = "the quiet", quiet["p99_us"]
+            yield Figure(f"{name}, {pace}: p99", busy["p99_us"], "µs", 2, method=method, baseline=baseline)
             yield Figure(f"{name}, {pace}: slowest", busy["max_us"] / 1000, "ms")
 
 

@@ -108,9 +108,8 @@ def _handling(decider: Decider, requests: Sequence[dict]):
     return (handler, len(encoded)), (floor, len(encoded))
 
 
-def _beside(what: str, value: float, floor: float, at_most: float, method: str) -> Iterator[Figure]:
-    yield Figure(what, value, "µs", method=method)
-    yield Figure(f"{what}, over msgpack's {floor:.2g} µs", value / floor, "times", at_most, method=METHOD)
+def _beside(what: str, value: float, floor: float, at_most: float, method: str) -> Figure:
+    return Figure(what, value, "µs", at_most, method=method, baseline=("msgpack's", floor))
 
 
 def arena(table: Path) -> Iterator[Figure]:
@@ -129,8 +128,8 @@ def arena(table: Path) -> Iterator[Figure]:
         handler, floor, called = _microseconds(
             [*_handling(decider, filters(states, **keys)), (in_process, 4096)]
         )
-        yield from _beside(f"Handler, 4 ghosts near{title}", handler, floor, 3, ARENA)
-        yield from _beside(f"`Shield.filter`, 4 ghosts near{title}", called, floor, 3, ARENA)
+        yield _beside(f"Handler, 4 ghosts near{title}", handler, floor, 3, METHOD)
+        yield _beside(f"`Shield.filter`, 4 ghosts near{title}", called, floor, 3, ARENA)
 
     batches = packed_rows(states).reshape(4, 1024, -1)
     requests = [{"op": "filter_batch", "packed": batch.tobytes(), "columns": 14} for batch in batches]
@@ -138,9 +137,8 @@ def arena(table: Path) -> Iterator[Figure]:
     four, floor, crowd, batch = _microseconds(
         [*_handling(decider, filters(states)), many, _handling(decider, requests)[0]]
     )
-    yield Figure("Handler, 64 ghosts near", crowd, "µs")
-    yield Figure("Handler, 64 ghosts near, over 4", crowd / four, "times", 15)
-    yield from _beside("Packed batch of 1,024, 4 ghosts near, a state", batch / 1024, floor, 0.25, ARENA)
+    yield Figure("Handler, 64 ghosts near", crowd, "µs", 15, baseline=("four ghosts'", four))
+    yield _beside("Packed batch of 1,024, 4 ghosts near, a state", batch / 1024, floor, 0.25, ARENA)
 
 
 def _crowds(shield: Shield, people: int, count: int = 200) -> tuple[list[dict], list[dict]]:
@@ -173,7 +171,7 @@ def robot(table: Path) -> Iterator[Figure]:
             if people == 10:
                 yield Figure(title, handler, "µs", limit, method=PEOPLE)
             else:
-                yield from _beside(title, handler, floor, limit, PEOPLE)
+                yield _beside(title, handler, floor, limit, PEOPLE)
 
 
 def handler_times(maze_table: str, robot_table: str) -> list[float]:

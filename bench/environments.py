@@ -71,8 +71,13 @@ def game() -> Iterator[Figure]:
             flags, table = ["--unsafe", '"pit"', "--horizon", horizon], folder / "it.shield"
             alone = timed_compile([folder / "mdp.prism", *flags], table)[0]
             against = timed_compile([folder / "game.prism", *flags, "--player", "robot"], table)[0]
-            yield Figure(f"A game of a million states, horizon {horizon}", against, "s")
-            yield Figure(f"The same over an MDP of that size, {alone:.2g} s", against / alone, "times", 3)
+            yield Figure(
+                f"A game of a million states, horizon {horizon}",
+                against,
+                "s",
+                3,
+                baseline=("an equal MDP's", alone),
+            )
 
 
 def lake() -> Iterator[Figure]:

@@ -57,10 +57,7 @@ def run(data: Path | None) -> list[Figure]:
     return [
         Figure("Learn from 1 million rows of CSV", seconds, "s", at_most=10, method=METHOD),
         Figure("Learn from 1 million rows of JSON Lines", json_seconds, "s", at_most=10, method=METHOD),
-        Figure("Peak memory, 1 million rows", memory, "MB", method=METHOD),
-        Figure(
-            "Peak memory, 2 million rows over 1 million", doubled / memory, "times", at_most=2, method=METHOD
-        ),
+        Figure("Peak memory, 2 million rows", doubled, "MB", 2, baseline=("one million's", memory)),
     ]
 
 

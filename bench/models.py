@@ -60,12 +60,13 @@ def _speed(model: Path, row: dict[str, str], table: Path) -> list[Figure]:
         assert msgpack.unpackb(reply)["ok"]
 
     name = f"wlan_dl.2 ({decider.info()['states']:,} states)"
-    compiling = "Compile times are the best of three runs of a whole process, with horizon inf."
+    compiling = (
+        "Compile times are the best of three runs of a whole process, with horizon inf. "
+        "The baseline is stormpy alone, building the model and checking it."
+    )
     asking = "The handler goes from request bytes to reply bytes, for states drawn at random from the table."
     return [
-        Figure(f"{name}: stormpy alone builds and checks", min(alone), "s", method=compiling),
-        Figure("wlan_dl.2: `shieldc compile`", min(ours), "s"),
-        Figure("wlan_dl.2: compile over stormpy alone", min(ours) / min(alone), "times", at_most=2),
+        Figure(f"{name}: compile", min(ours), "s", 2, method=compiling, baseline=("stormpy's", min(alone))),
         Figure("wlan_dl.2: table", table.stat().st_size / 1e6, "MB"),
         Figure("wlan_dl.2: load and check", loading, "s", at_most=1),
         Figure("wlan_dl.2: Python objects made by loading", blocks, at_most=10_000),

@@ -22,30 +22,40 @@ class Figure:
     at_most: float | None = None
     at_least: float | None = None
     method: str = ""  # a sentence; figures in a row that share one may repeat it
+    # Whose figure it is compared with, and that figure. The targets are then for the ratio of the two.
+    baseline: tuple[str, float] | None = None
 
-    @property
-    def met(self) -> bool:
-        return (self.at_most is None or self.value <= self.at_most) and (
-            self.at_least is None or self.value >= self.at_least
-        )
-
-    def row(self, with_target: bool) -> str:
-        number = f"{self.value:,.0f}" if abs(self.value) >= 100 else f"{self.value:.3g}"
-        row = f"| {self.what} | {f'{number} {self.unit}'.strip()} |"
+    def cells(self) -> dict[str, str]:
+        judged, compared = self.value, ""
+        if self.baseline:
+            whose, theirs = self.baseline
+            judged = self.value / theirs
+            compared = f"{judged:.2f} times {whose} {self._written(theirs)}"
         limits = (("≤", self.at_most), ("≥", self.at_least))
         target = " ".join(f"{sign} {limit:,g}" for sign, limit in limits if limit is not None)
-        return f"{row} {target}{'' if self.met else ' **missed**'} |" if with_target else row
+        if (self.at_most is not None and judged > self.at_most) or (
+            self.at_least is not None and judged < self.at_least
+        ):
+            target += " **missed**"
+        return {
+            "What": self.what,
+            "Measured": self._written(self.value),
+            "Compared": compared,
+            "Target": target,
+        }
+
+    def _written(self, value: float) -> str:
+        number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return f"{number} {self.unit}".strip()
 
 
 def section(parts: Sequence[Figure | str], with_targets: bool) -> str:
     """The ready-made blocks of Markdown among `parts`, then a table of the figures, then their methods."""
     figures = [part for part in parts if isinstance(part, Figure)]
-    heading = (
-        ["| What | Measured | Target |", "|---|---|---|"]
-        if with_targets
-        else ["| What | Measured |", "|---|---|"]
-    )
-    rows = [*heading, *(figure.row(with_targets) for figure in figures)]
+    compares = any(figure.baseline for figure in figures)
+    columns = ["What", "Measured", *["Compared"] * compares, *["Target"] * with_targets]
+    cells = [[figure.cells()[column] for column in columns] for figure in figures]
+    rows = [f"| {' | '.join(row)} |" for row in (columns, ["---"] * len(columns), *cells)]
     methods = [f"- {method}" for method in dict.fromkeys(figure.method for figure in figures) if method]
     blocks = [part.strip() for part in parts if isinstance(part, str)]
     return "\n\n".join([*blocks, "\n".join(rows), "\n".join(methods)]).strip() + "\n"

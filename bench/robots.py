@@ -37,8 +37,8 @@ METHOD = (
 )
 CURVES = (
     f"Curves: shieldd at each `slack` of {SLACKS}, and constant velocity at each margin of {MARGINS} m. A "
-    f"trip that does not arrive counts as {PATIENCE:g} s. Contact at equal time is read off the other "
-    "curve."
+    f"trip that does not arrive counts as {PATIENCE:g} s. Constant velocity's contact is read off its "
+    "curve at the same seconds a trip."
 )
 CALIBRATION = (
     f"Calibration: every plan returned in {CALIBRATION_TRIPS} trips is laid over where the people of its "
@@ -165,17 +165,14 @@ def _scene_figures(scene: str, rows: dict, calibration: np.ndarray, drift: dict)
     for slack, (seconds, contact) in zip(SLACKS, ours.T, strict=True):
         if slack in (0.15, 0.05):
             rival = np.interp(seconds, *theirs[:, np.argsort(theirs[0])])
-            what = (
-                f"{scene}, unseen, `slack` {slack}: contact; constant velocity has {rival:.3f} at equal time"
-            )
-            yield Figure(what, contact, at_most=rival, method=CURVES)
-    (plans, _, low), (_, risks, contacts) = calibration[0], calibration[1:].sum(axis=0)
-    ratio = risks / contacts
-    yield Figure(f"{scene}, unseen: risks above 0.003, over the contacts", ratio, "times", 5, 1, CALIBRATION)
+            what = f"{scene}, unseen: trips with contact at `slack` {slack}"
+            yield Figure(what, contact, "", 1, method=CURVES, baseline=("constant velocity's", rival))
+    (plans, _, low), (many, risks, contacts) = calibration[0], calibration[1:].sum(axis=0)
+    what, observed = f"{scene}, unseen: mean risk of the plans above 0.003", contacts / many
+    yield Figure(what, risks / many, "", 5, 1, CALIBRATION, baseline=("the observed", observed))
     yield Figure(f"{scene}, unseen: contact among plans below 0.003", low / plans, at_most=0.003)
-    yield Figure(
-        f"{scene}, unseen: surprises over those expected", drift["surprises"] / drift["expected"], "times"
-    )
+    expected = "the expected", drift["expected"]
+    yield Figure(f"{scene}, unseen: surprising moves", drift["surprises"], baseline=expected)
     yield Figure(f"{scene}, unseen: drift alarms", len(drift["findings"]), at_most=0)
 
 

@@ -84,7 +84,10 @@ def run(data: Path | None, pictures: Path | None) -> list[Figure | str]:
     return [
         *parts,
         Figure(
-            "Warehouse: least gain from 0 to 2 to 4 to 8 crossings", least_gain, at_least=0.001, method=METHOD
+            "Warehouse: least gain in win rate from shielding more crossings",
+            least_gain,
+            at_least=0.001,
+            method=METHOD,
         ),
         Figure("Warehouse: win rate, shielded everywhere", warehouse[-1], at_least=0.9),
     ]

@@ -55,8 +55,11 @@ def run(data: Path | None) -> list[Figure]:
     return [
         Figure("Unshielded vector environment", pace, "steps/s", method=METHOD),
         *(
-            Figure(what, median(s[0] / s[which] for s in rounds), "times", at_least=0.8, method=METHOD)
-            for which, what in ((1, "Shielded, over unshielded"), (2, "The same with weakening"))
+            Figure(what, median(s[0] / s[which] for s in rounds), at_least=0.8, method=METHOD)
+            for which, what in (
+                (1, "Shielded: share of that pace"),
+                (2, "Shielded with weakening: share of that pace"),
+            )
         ),
     ]
 
