@@ -146,10 +146,15 @@ def _describe(form: type[Spec], errors: list[ErrorDetails]) -> str:
     else:
         section, keys = f"[{path[0]}] ", path[1:2]
     if first["type"] == "extra_forbidden":
+        homes = [name for name in form.model_fields if path[-1] in form.keys_of(name)]
+        if len(homes) == 1:
+            return f"{section if keys else ''}unknown key {quote(path[-1])}; it belongs under [{homes[0]}]"
         known = form.keys_of(str(path[0])) if keys else form.model_fields
         return f"{section if keys else ''}unknown key {quote(path[-1])}; known: {', '.join(known)}"
     if first["type"] == "missing":
-        return f"{section}{path[-1]} is missing"
+        missing = [str(e["loc"][-1]) for e in errors if e["type"] == "missing" and e["loc"][:-1] == path[:-1]]
+        others = f", and so {'is' if len(missing) == 2 else 'are'} {', '.join(missing[1:])}"
+        return f"{section}{missing[0]} is missing{others if missing[1:] else ''}"
     if len(path) == 1 and path[0] in form.repeated:
         return f"write each kind of {path[0]} as [[{path[0]}]], with double brackets"
     # A value that may take several forms fails once for each of them.

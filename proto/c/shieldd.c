@@ -35,6 +35,7 @@ enum { SPIN_MICROSECONDS = 250, MOST_SPINS_SKIPPED = 256 };
 typedef struct {
     struct sockaddr_un address;
     int descriptor; /* -1 without a connection */
+    pid_t process;  /* that dialed */
     bool greeted, ready;
     msgpack_sbuffer inbox;
     size_t taken; /* of the inbox */
@@ -49,6 +50,7 @@ struct shieldd_client {
     char server_key[KEY_CHARS + 1], secret_key[KEY_CHARS + 1], public_key[KEY_CHARS + 1];
     int timeout_ms;
     uint64_t id;
+    uint64_t awaited; /* replies, to requests on this connection */
     double dialed_ms, unanswered_since_ms;
     msgpack_sbuffer request; /* after room for the head of its frame */
     msgpack_packer packer;
@@ -96,8 +98,10 @@ static void dial_directly(shieldd_client *client) {
     memcpy(hello + GREETING_BYTES, ready, sizeof ready - 1);
     direct_link *link = &client->direct;
     hang_up(link);
+    link->process = getpid();
     client->dialed_ms = now_ms();
     client->unanswered_since_ms = INFINITY;
+    client->awaited = 0;
     int descriptor = link->descriptor = socket(AF_UNIX, SOCK_STREAM, 0);
     if (descriptor < 0 || fcntl(descriptor, F_SETFD, FD_CLOEXEC) != 0 || fcntl(descriptor, F_SETFL, O_NONBLOCK) != 0 ||
         connect(descriptor, (const struct sockaddr *)&link->address, sizeof link->address) != 0 ||
@@ -137,6 +141,7 @@ static bool dial(shieldd_client *client) {
     client->socket = socket;
     client->dialed_ms = now_ms();
     client->unanswered_since_ms = INFINITY;
+    client->awaited = 0;
     return true;
 }
 
@@ -420,15 +425,17 @@ static shieldd_decision no_client(void) {
 static bool settles(shieldd_client *client, const char *message, size_t size, msgpack_object *reply,
                     shieldd_decision *outcome) {
     client->unanswered_since_ms = INFINITY;
+    if (client->awaited > 0) client->awaited--;
     msgpack_zone_clear(client->zone);
     if (msgpack_unpack(message, size, NULL, client->zone, reply) != MSGPACK_UNPACK_SUCCESS) {
         *outcome = bad_reply();
         return true;
     }
-    /* The daemon cannot echo the id of a request that it could not decode. */
+    /* The daemon cannot echo the id of a request that it could not decode, but replies keep their order. */
     const msgpack_object *id = member(reply, "id", MSGPACK_OBJECT_POSITIVE_INTEGER);
     bool ok = is_true(reply, "ok");
-    if (id ? id->via.u64 != client->id : ok) return false;
+    if (id ? id->via.u64 != client->id : ok || client->awaited > 0) return false;
+    client->awaited = 0;
     *outcome = ok ? failure(NULL, NULL) : refusal(client, reply);
     return true;
 }
@@ -446,6 +453,7 @@ static shieldd_decision exchange_through_libzmq(shieldd_client *client, msgpack_
         if (now_ms() >= deadline_ms) return not_connected(client);
     }
     if (started_ms < client->unanswered_since_ms) client->unanswered_since_ms = started_ms;
+    client->awaited++;
 
     shieldd_decision outcome;
     while (now_ms() < deadline_ms) {
@@ -547,7 +555,8 @@ static shieldd_decision exchange_directly(shieldd_client *client, msgpack_object
     size_t written = 0, total = client->request.size, size;
     for (int i = 1; i < LONG_HEAD_BYTES; i++)
         client->request.data[i] = (char)((uint64_t)(total - LONG_HEAD_BYTES) >> 8 * (LONG_HEAD_BYTES - 1 - i));
-    if (started_ms - client->unanswered_since_ms > REDIAL_MS) dial_directly(client);
+    /* After a fork, two processes on one connection would take each other's replies. */
+    if (link->process != getpid() || started_ms - client->unanswered_since_ms > REDIAL_MS) dial_directly(client);
 
     shieldd_decision outcome;
     while (now_ms() < deadline_ms) {
@@ -562,6 +571,7 @@ static shieldd_decision exchange_directly(shieldd_client *client, msgpack_object
             if (sent >= 0) written += (size_t)sent;
             else if (errno == EAGAIN || errno == EINTR) sleep_until(link->descriptor, POLLOUT, deadline_ms, deadline_ms);
             else hang_up(link);
+            if (written == total) client->awaited++;
         } else if ((body = take_frame(link, &flags, &size))) {
             if (!(flags & (FRAME_COMMAND | FRAME_MORE)) && settles(client, body, size, reply, &outcome)) return outcome;
         } else if (link->ready) {

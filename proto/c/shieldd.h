@@ -1,7 +1,7 @@
 /* A client of the shieldd daemon for C99 and C++11, on libzmq and msgpack-c.
  *
  * Add shieldd.c to your build and link with -lzmq -lmsgpackc (-lmsgpack-c from msgpack-c 6 on).
- * A client belongs to one thread at a time and does not survive fork().
+ * A client belongs to one thread at a time. After fork(), the child must open its own.
  */
 #ifndef SHIELDD_H
 #define SHIELDD_H

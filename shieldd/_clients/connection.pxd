@@ -6,7 +6,7 @@ cdef class Connection:
     cdef object _peer, _link, _pid, _pack, _id, _waiter, _descriptor, _events
     cdef bytes _request
     cdef bint _closed, _sent
-    cdef int _spins_to_skip, _skip_after_failure
+    cdef int _awaited, _spins_to_skip, _skip_after_failure
     cdef double _unanswered_since
 
     cpdef dict ask(self, dict request, object deadline)

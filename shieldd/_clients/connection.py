@@ -63,6 +63,7 @@ class Connection:
     def _dial(self) -> None:
         self._link, self._pid = self._peer.link(), getpid()
         self._unanswered_since = math.inf
+        self._awaited = 0  # replies, to requests on this link
         # New ones, since a fork may have caught the old ones in use.
         self._pack = Packer(default=encodable).pack
         self._waiter, self._events = select.poll(), 0
@@ -94,15 +95,16 @@ class Connection:
                 self._sent = self._link.send(self._request)
                 if not self._sent:
                     return None
+                self._awaited += 1
                 self._unanswered_since = min(self._unanswered_since, now)
             try:
                 answer = self._link.receive()
             except ConnectionError:  # any request may be sent again
-                self._sent, self._unanswered_since = False, math.inf
+                self._sent, self._awaited, self._unanswered_since = False, 0, math.inf
                 return None
             if answer is None:
                 return None
-            self._unanswered_since = math.inf
+            self._awaited, self._unanswered_since = max(self._awaited - 1, 0), math.inf
             if (reply := self._decode(answer)) is not None:
                 return reply
         raise self.timed_out("the request was sent" if self._sent else self._peer.why_not_connected())
@@ -140,11 +142,13 @@ class Connection:
         """The successful reply to the latest request, or None if this is the reply to another."""
         try:
             reply: dict[str, Any] = unpackb(data)
-            if reply["ok"] is True:
-                return reply if reply.get("id") == self._id else None
-            # The daemon cannot echo the id of a request that it could not decode.
-            if reply.get("id", self._id) != self._id:
+            succeeded = reply["ok"] is True
+            # The daemon cannot echo the id of a request that it could not decode, but replies come in order.
+            if reply.get("id", None if succeeded or self._awaited else self._id) != self._id:
                 return None
+            self._awaited = 0
+            if succeeded:
+                return reply
             raise RequestError(reply["error"]["code"], reply["error"]["message"])
         except (ValueError, TypeError, KeyError):
             pass

@@ -42,6 +42,8 @@ class Peer:
     def why_not_connected(self) -> str:
         if isinstance(self.endpoint, Path) and _is_denied(self.endpoint):
             return "permission denied: this user must be in the socket's group, and able to enter its folder"
+        if isinstance(self.endpoint, Path) and self.keys:
+            return "an ipc endpoint takes no keys; leave them out, or name a tcp endpoint"
         return "is the daemon running there with room for a client, and are the keys right?"
 
     def dial(self) -> zmq.Socket[bytes]:

@@ -179,6 +179,9 @@ def _by_name(paths: list[Path]) -> dict[str, Path]:
 def _check_addresses(config: Config) -> None:
     if not config.bind:
         raise InputError("bind is empty; name an endpoint")
+    for endpoint in config.bind:
+        if config.bind.count(endpoint) > 1 and not (isinstance(endpoint, Address) and endpoint.port == 0):
+            raise InputError(f"bind lists {url(endpoint)} twice")
     if config.insecure:
         return
     for endpoint in config.bind:

@@ -12,6 +12,7 @@ from shieldd._wire.limits import MAX_FRAME_BYTES
 from shieldd._wire.zmtp import COMMAND, GREETING, MECHANISM, MORE, READY, Stream, framed, ready_as
 
 HANDSHAKE_SECONDS: Final = 30.0
+QUEUED_BYTES: Final = 80 << 20  # of replies that one client has not read
 _FRAMES_A_TURN: Final = 16
 
 # A greeting comes in two parts, since the version, which ends the first, decides what the second is.
@@ -103,7 +104,7 @@ class LocalClient:
     def reply(self, envelope: list[bytes], reply: bytes) -> None:
         if self._closed:
             raise ConnectionError
-        if len(self.stream.unsent) >= QUEUED_REPLIES:
+        if len(self.stream.unsent) >= QUEUED_REPLIES or self.stream.unsent_bytes >= QUEUED_BYTES:
             raise BlockingIOError
         data = framed(reply)
         if envelope:

@@ -385,7 +385,8 @@ def _plain_value(variable: dict[str, Any], value: Any) -> int:
             return bool(value)
         raise RequestError("bad_request", f"{name} must be true or false, not {quote(value)}")
     if not isinstance(value, Integral) or isinstance(value, bool):
-        raise RequestError("bad_request", f"{name} must be a whole number, not {quote(value)}")
+        advice = "; send it as an int" if isinstance(value, float | np.floating) and value % 1 == 0 else ""
+        raise RequestError("bad_request", f"{name} must be a whole number, not {quote(value)}{advice}")
     if not low <= int(value) <= high:
         raise RequestError(
             "unknown_state", f"{name} is from {low} to {high} in this model, not {quote(value)}"

@@ -10,6 +10,7 @@ cdef class Stream:
     cdef readonly object socket, descriptor, unsent
     cdef readonly bytearray unread
     cdef readonly int flags
+    cdef readonly Py_ssize_t unsent_bytes
     cdef unsigned long long _max_frame_bytes
     cdef object _recv, _send
 

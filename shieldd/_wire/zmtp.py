@@ -47,6 +47,7 @@ class Stream:
         self.socket, self.descriptor = connection, connection.fileno()
         self.unread = bytearray()
         self.unsent: deque[memoryview] = deque()  # what is left of each write
+        self.unsent_bytes = 0
         self.flags = 0  # of the frame that was taken last
         self._max_frame_bytes = max_frame_bytes
         self._recv, self._send = connection.recv, connection.send
@@ -95,11 +96,13 @@ class Stream:
         sent = 0 if self.unsent else self._send_some(data)
         if sent < len(data):
             self.unsent.append(memoryview(data)[sent:])
+            self.unsent_bytes += len(data) - sent
 
     def flush(self) -> None:
         unsent = self.unsent
         while unsent:
             sent = self._send_some(unsent[0])
+            self.unsent_bytes -= sent
             if sent < len(unsent[0]):
                 unsent[0] = unsent[0][sent:]
                 return

@@ -1,6 +1,7 @@
 """How one environment's observations and actions are named to one table, and the checks that they fit."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from operator import is_
 from typing import Any, Final, Literal, cast
@@ -22,6 +23,7 @@ OnUnknown = Literal["raise", "allow"] | Sequence[str]
 
 UNKNOWN: Final = "unknown"  # the status of a decision that `on_unknown` made
 _CONTEXT: Final = ("info", "env")
+_REPEATERS: Final = ("RepeatAction", "MaxAndSkipObservation")  # wrappers that take several steps for one
 
 
 class StateFunction:
@@ -76,6 +78,10 @@ class Binding:
             raise InputError(f"a shield needs a Discrete action space, not {space}")
         if "weaken" in options:
             raise InputError("to weaken, give progress: a function of the observation and the reward")
+        if not (progress is None or callable(progress)):
+            raise InputError(
+                f"progress must be a function of the observation and the reward, not {quote(progress)}"
+            )
         if not (on_unknown in ("raise", "allow") or (isinstance(on_unknown, list | tuple) and on_unknown)):
             raise InputError(
                 f'on_unknown must be "raise", "allow" or a list of action names, not {quote(on_unknown)}'
@@ -102,6 +108,7 @@ class Binding:
             self._check_on_unknown(info, remembers)
             if self._numbered:
                 _check_origin(self._env, info["environment"], self.size)
+                _check_wrappers(inner, names, info["actions"])
             self.names, self.remembers = names, remembers
             # Where several of the environment's actions share a name, the first stands for it.
             self.indexes = {name: names.index(name) for name in info["actions"]}
@@ -186,6 +193,28 @@ class Binding:
             for name in self._on_unknown:
                 if name not in info["actions"]:
                     raise InputError(f"on_unknown: no action {quote(name)}; known: {quote(info['actions'])}")
+
+
+def _check_wrappers(envs: Sequence[Any], names: list[str | None], known: list[str]) -> None:
+    """A table from `compile_env` describes the bare environment. `envs` is empty if they are out of sight."""
+    changing = []
+    for env in envs:
+        while isinstance(env, gymnasium.Wrapper):
+            transforms = isinstance(env, gymnasium.ActionWrapper | gymnasium.ObservationWrapper)
+            if transforms or type(env).__name__ in _REPEATERS:
+                changing.append(type(env).__name__)
+            env = env.env
+    if changing:
+        warnings.warn(
+            f"{changing[0]} is between the shield and the environment, and the table knows nothing of it; "
+            "shield first and wrap later",
+            stacklevel=2,
+        )
+    elif names != known:
+        message = f"this environment's actions are in the order {quote(known)}, not {quote(names)}"
+        if envs:
+            raise InputError(f"{message}; leave `actions` out")
+        warnings.warn(message, stacklevel=2)
 
 
 def _check_origin(env: Any, expected: str, actions: int) -> None:

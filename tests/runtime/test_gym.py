@@ -294,7 +294,25 @@ def test_a_table_from_another_environment_is_refused(table, other):
             VectorShield(gymnasium.vector.SyncVectorEnv([lake, stranger]), Shield.load(table))
 
 
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: gymnasium.wrappers.StickyAction(env, 0.25),
+        lambda env: gymnasium.wrappers.TransformObservation(env, lambda cell: 63 - cell, None),
+    ],
+)
+def test_a_wrapper_that_the_table_does_not_know_is_warned_of(table, wrap):
+    with pytest.warns(UserWarning, match="between the shield and the environment"):
+        PreShield(wrap(lake()), Shield.load(table))
+    with pytest.warns(UserWarning, match="between the shield and the environment"):
+        VectorShield(gymnasium.vector.SyncVectorEnv([lambda: wrap(lake())]), Shield.load(table))
+
+
 def test_likely_mistakes_are_named(table):
+    with pytest.raises(InputError, match="are in the order"):
+        PreShield(lake(), Shield.load(table), actions=["3", "2", "1", "0"])
+    with pytest.raises(InputError, match="progress must be a function"):
+        PreShield(lake(), Shield.load(table), progress=True)
     with pytest.raises(InputError, match=r"Shield\.load"):
         PreShield(lake(), str(table))
     with pytest.raises(InputError, match="not states' numbers"):

@@ -22,7 +22,10 @@ _SKIP: Final = "_"
 _UNSEEN: Final = ("", "nan", "na", "n/a", "null", "none")  # how trackers write a position that they lost
 _LARGEST: Final = 1e15  # of a time or a coordinate; beyond it, a float has no fractions left
 _ROW: Final = np.dtype([("line", np.int64), ("agent", np.int64), ("time", float), ("xy", float, 2)])
-_ADVICE: Final = "name the columns from the left with --columns, such as frame,agent,x_m,_,y_m (_ skips one)"
+_ADVICE: Final = (
+    "the first line must name time, agent, x_m and y_m; if yours has other names or none, "
+    "list them from the left with --columns, such as time,agent,x_m,_,y_m (_ skips one)"
+)
 
 
 class Track(NamedTuple):

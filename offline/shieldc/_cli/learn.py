@@ -82,7 +82,8 @@ def _describe_walker(report: dict[str, Any]) -> None:
     for own in report["classes"]:
         speed = "unknown" if own["speed"] is None else f"{own['speed']:.1f} m/s"
         print(
-            f"{speed:>10} {own['samples']:9,}  {own['reach']:.2f} m" + " (widened: few samples)" * own["thin"]
+            f"{speed:>10} {own['samples']:9,}  {own['reach']:.2f} m"
+            + " (few samples for some times ahead, which are widened)" * own["thin"]
         )
     held = report["held_back"]
     if held["covered"]:

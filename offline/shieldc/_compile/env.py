@@ -2,6 +2,7 @@
 
 import inspect
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from operator import index
 from os import PathLike
@@ -78,6 +79,10 @@ def compile_env(
     job = Job(spec, name, inputs={str(name): digest})
     compiled = run_in_child(name, no_progress, _compile_mdp, mdp, traps, spec)
     compiled.header["environment"] = digest
+    if mdp.transitions.matrix[:, [len(traps) - len(_ENDS) + _UNSAFE]].nnz == 1:  # its own loop alone
+        compiled.warnings.append("no transition is unsafe, so nothing is blocked; check `unsafe`")
+    for warning in compiled.warnings:
+        warnings.warn(warning, stacklevel=2)
     return write(job, compiled, path) | {"seconds": round(time.perf_counter() - started, 2)}
 
 

@@ -146,7 +146,7 @@ class Reader:
             return Node("boolean", line, text=self.take())
         if self.at_quotes:
             return Node("label", line, text=self.take()[1:-1])
-        name = self.name("an expression")
+        name = self.name("an expression (equality is a single =)" if token == "=" else "an expression")
         if self.token != "(" or self.peek(2) == "'":
             return Node("name", line, text=name)
         self.take()

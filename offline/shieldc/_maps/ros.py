@@ -24,7 +24,8 @@ def read_ros(section: MapSection, locate: Callable[[str], Path]) -> Map:
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in missing)
         raise InputError(
             f"{path}: a ROS map needs {' and '.join(missing)}, in metres ({flags}); "
-            f"its pixels are {occupancy.description.resolution:g} m"
+            f"its pixels are {occupancy.description.resolution:g} m. That makes an arena of cells; "
+            "for a robot with velocity commands, start with `shieldc init --robot`"
         )
     frame = Frame(*occupancy.description.origin, size)
     floor = _within_image(occupancy, size, radius)

@@ -7,6 +7,7 @@ from typing import Any, Final
 from shieldc._inspect.wording import aligned, show_pairs, show_risk, show_text
 from shieldd._answer.decider import Decider
 from shieldd._errors import InputError
+from shieldd._rule import CERTAIN
 from shieldd._tables.container import Table
 from shieldd._tables.robot.lookup import RobotLookup
 from shieldd._tables.robot.planner import BLOCKED, STEP
@@ -115,6 +116,8 @@ def _reasons(found: Mapping[str, Any]) -> Iterator[str]:
         yield "held, it leaves the robot no room to stop short of a wall or a keep-out zone"
     elif found["leads_away"]:
         yield "it passes because it leads away from those who are too near already"
+    elif found["status"] == "fallback" and risk >= CERTAIN:
+        yield "a risk of 1 never passes, whatever the rule"
     elif found["status"] != "unsafe":
         value, limit = rule["delta"] * risk, found["best"] + rule["slack"]
         relation = "above" if value > limit else "within"

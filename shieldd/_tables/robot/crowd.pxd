@@ -43,6 +43,9 @@ cdef class Crowd:
     @cython.locals(within=double, squared=double, gap=double, overlap=int)
     cdef bint _sweep(self, int person, int slot, int first, int end) noexcept
 
+    @cython.locals(toward=double, share=double, parts=int)
+    cdef double _ramming(self, int step, double x, double y) noexcept
+
     @cython.locals(source=Py_ssize_t, target=Py_ssize_t, ring=Py_ssize_t)
     cdef void _copy(self, int person, int slot) noexcept
 

@@ -13,7 +13,8 @@ ring. So a contact that lasts for several steps counts once, and contact between
 A path's *cost* is the sum of these chances over rings and people, which bounds the chance of any contact
 whether or not people move independently. Only where a person's own line runs into the robot, and their
 chance is therefore 1, do we add more, so that bad paths can still be compared: the depth of the overlap,
-which weighs the more the sooner it comes.
+which weighs the more the sooner it comes, and above all the robot's own speed toward the person. By depth
+alone, the cheapest way past someone would be to drive through them quickly.
 """
 
 import math
@@ -214,7 +215,7 @@ class Crowd:
                 distance_bin = min(distance_bin + 1, self._bins - 1)
             else:
                 distance_bin, overlap = 0, int(-gap / self._contact * _DEPTHS)
-                self._depth[slot] += overlap / _DEPTHS * (self._steps - step)
+                self._depth[slot] += overlap / _DEPTHS * (self._steps - step) + self._ramming(step, x, y)
             self._widen(
                 slot * _RINGS,
                 (row * self._bins + distance_bin) * _RINGS,
@@ -222,6 +223,21 @@ class Crowd:
                 max(start_bearing, end_bearing) + self._widening,
             )
         return met
+
+    def _ramming(self, step: int, x: float, y: float) -> float:
+        """The cost of the robot's own motion in a step toward someone who sees it at (x, y).
+
+        It grows with the square of that speed. At top speed it outweighs the deepest overlap of all steps.
+        """
+        toward = x * (self.path_x[step] - self.path_x[step + 1]) + y * (
+            self.path_y[step] - self.path_y[step + 1]
+        )
+        if toward <= 0:
+            return 0.0
+        share = toward * toward / ((x * x + y * y) * self._travel * self._travel + _TINY)
+        parts = int(min(share, 1.0) * _DEPTHS)
+        cost: float = parts / _DEPTHS * self._steps * self._steps
+        return cost
 
     def _copy(self, person: int, slot: int) -> None:
         source, target = person * _RINGS, slot * _RINGS

@@ -121,12 +121,18 @@ class Search:
         return _NONE
 
     def _cheapest(self) -> int:
-        """The fallback: the nearest of the least cost. If walls rule out all, it is to stop."""
+        """The fallback: the nearest of the least cost. If walls rule out all, it is to stop.
+
+        So it is for a robot that only slows, once every risk is 1.
+        """
         cheapest, least = _STOP, _ANY
         for candidate in self._order:
             cost = self._price(candidate, least)
             if cost < least:
                 cheapest, least = candidate, cost
+        if least >= _CERTAIN and self.planner.drive.slow_only:
+            self._price(_STOP, _ANY)
+            return _STOP
         return cheapest
 
     def _passes(self, risk: float, best: float) -> bool:

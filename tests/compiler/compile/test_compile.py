@@ -97,6 +97,8 @@ def test_a_spec_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("[arena]", "[arena] map is missing"),
         ('[arena]\nmap = "none.lay"', "none.lay: cannot read it"),
         (ARENA + "slipp = 0.1", "[arena] unknown key 'slipp'; known: map,"),
+        (ARENA + "horizon = 3", "[arena] unknown key 'horizon'; it belongs under [shield]"),
+        ("[robot]\nradius = 1\nmax_speed = 1", "max_turn is missing, and so are max_accel, max_turn_accel"),
         (ARENA + "slip = 1.5", "[arena] slip must be less than or equal to 1, not 1.5"),
         (ARENA + "slip = nan", "[arena] slip must be"),
         (ARENA + 'wait = "no"', "wait must be a valid boolean"),

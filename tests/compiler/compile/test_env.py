@@ -91,3 +91,11 @@ def test_refusal(tmp_path, outcomes, keys, message):
 def test_an_environment_without_a_table_is_refused(tmp_path):
     with pytest.raises(InputError, match="needs Discrete spaces and a transition table"):
         shield_for(gymnasium.make("CartPole-v1"), tmp_path)
+
+
+def test_an_unsafe_that_holds_nowhere_is_warned_of(tmp_path):
+    def on_the_cliff(state, action, following, reward, terminated):
+        return 37 <= following < 47  # but a fall leads back to the start
+
+    with pytest.warns(UserWarning, match="no transition is unsafe"):
+        shield_for(gymnasium.make("CliffWalking-v1"), tmp_path, unsafe=on_the_cliff)

@@ -100,3 +100,33 @@ def test_the_cpp_example_goes_or_stops(build_with_c_client, maze_table):
         )
     alone = subprocess.run([example, daemon.endpoint], capture_output=True, text=True)
     assert (alone.returncode, alone.stdout[:13]) == (1, "stop: timeout")
+
+
+FORKING = """
+#define _POSIX_C_SOURCE 200809L
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#include "shieldd.h"
+int main(int argc, char **argv) {
+    shieldd_client *client = shieldd_open(argv[argc - 1], 5000, NULL);
+    shieldd_adversary ghost = {9, 1, NULL, false};
+    shieldd_filter_grid(client, 5, 5, &ghost, 1, NULL, 0);
+    int child = fork(), status = 0;
+    const char *way = child ? "west" : "east";
+    shieldd_field options[] = {shieldd_text("action", way), shieldd_real("delta", 0)};
+    for (int i = 0; i < 500; i++) {
+        const char *action = shieldd_filter_grid(client, 5, 5, &ghost, 1, options, 2).action;
+        if (!action || strcmp(action, way) != 0) return 1;
+    }
+    if (child) wait(&status);
+    return status != 0;
+}
+"""
+
+
+def test_after_a_fork_neither_process_gets_the_others_decision(build_with_c_client, maze_table, tmp_path):
+    (tmp_path / "forking.c").write_text(FORKING)
+    program = build_with_c_client("cc", tmp_path / "forking.c")
+    with Daemon(maze_table) as daemon:
+        assert subprocess.run([program, daemon.endpoint], timeout=60).returncode == 0

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 import msgpack
 import numpy as np
 import pytest
+import zmq
 
 from shieldd import AsyncClient, Client, InputError, RequestError, ShieldError, ShieldTimeout
 from shieldd._daemon.control import ask_reload
@@ -133,6 +134,25 @@ def test_a_late_reply_is_never_taken_for_a_new_one(connect, daemon):
         finally:
             daemon.process.send_signal(signal.SIGCONT)
         assert eventually(ask, 3) == 3
+
+
+def test_a_late_error_without_an_id_is_not_blamed_on_the_next_request(connect):
+    decision = {"status": "ok", "allowed": ["left"], "risk": {"left": 0.007}, "exact": True, "table": "0"}
+
+    def answer_both_after_the_second():
+        (sender, _), (_, second) = router.recv_multipart(), router.recv_multipart()
+        undecodable = {"ok": False, "error": {"code": "bad_request", "message": "not one msgpack map"}}
+        for reply in (undecodable, {"ok": True, "id": msgpack.unpackb(second)["id"], "rule": {}} | decision):
+            router.send_multipart([sender, msgpack.packb(reply)])
+
+    with zmq.Context.instance().socket(zmq.ROUTER) as router, ThreadPoolExecutor() as pool:
+        router.linger, router.rcvtimeo = 0, 30_000
+        router.bind("ipc://*")
+        with connect(router.last_endpoint.decode(), 0.6) as ask:
+            pool.submit(answer_both_after_the_second)
+            with pytest.raises(ShieldTimeout):
+                ask(1)
+            assert ask(7) == 7
 
 
 def test_nothing_queues_up_while_the_daemon_is_down(connect, table):

@@ -48,6 +48,7 @@ def test_an_open_address_needs_curve_or_the_insecure_flag(read, host):
     [
         ("binds = []", "unknown key 'binds'"),
         ("bind = []", "bind is empty"),
+        ('bind = ["ipc://s", "ipc://./s"]', "lists ipc://.*/s twice"),
         ('bind = "ipc://s"', "bind must be a list of strings"),
         ('bind = ["udp://127.0.0.1:1"]', "not an endpoint"),
         ('bind = ["tcp://127.0.0.1:65536"]', "not HOST:PORT"),

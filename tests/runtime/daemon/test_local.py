@@ -169,3 +169,11 @@ def test_a_reply_that_is_on_its_way_at_a_stop_still_arrives(monkeypatch):
             loop.stopping = True
             hearing = pool.submit(lambda: time.sleep(0.3) or caller.hear())  # once the loop has ended
         assert msgpack.unpackb(hearing.result()[0][1])["id"] == identifier
+
+
+def test_unread_replies_are_limited_in_bytes(monkeypatch):
+    monkeypatch.setattr(local, "QUEUED_BYTES", 3_000_000)
+    with serving(loop := Loop()) as endpoint, closing(Caller(endpoint)) as deaf:
+        deaf.say((frame(bytes(2_000_000), 1) + frame(ping(1))) * 5)
+        wait_until(lambda: sum(loop.handler.counters.seconds.counts) == 5)
+        assert wait_until(lambda: loop.unanswered["undeliverable"] == 3)

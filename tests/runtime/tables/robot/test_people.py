@@ -147,6 +147,36 @@ def test_driving_into_someone_just_ahead_is_certain_contact_and_is_overridden(sh
     assert reply.command[0] <= 0
 
 
+def speed_at_contact(robot, distance, walk, correct):
+    """The robot's own speed toward someone who comes head on, when they first touch; 0 if they never do."""
+    for tick in range(150):
+        x, y, yaw = robot.pose
+        person = distance + walk * tick / 100
+        if (apart := math.hypot(person - x, y)) < CONTACT:
+            heading = complex(*robot.velocity[:2]) * complex(math.cos(yaw), math.sin(yaw))
+            return (heading.real * (person - x) - heading.imag * y) / apart
+        if tick % 10 == 0:
+            command = correct(robot.state([person, 0, walk, 0]))
+        robot.drive(command, 0.01)
+    return 0
+
+
+@pytest.mark.parametrize("name", ROBOTS)
+@pytest.mark.parametrize(("distance", "walk"), [(0.6, 0), (0.8, 0), (0.9, -1.2), (1.2, -1.2), (1.5, -2)])
+def test_contact_that_cannot_be_avoided_is_no_harder_than_by_braking(shields, name, distance, walk):
+    ahead = [1, 0, 0] if name == "holonomic" else [1, 0]
+    shielded, braking = (
+        speed_at_contact(Robot([0, 0, 0], ahead, ROBOTS[name].get("latency", 0)), distance, walk, correct)
+        for correct in (lambda now: shields[name].steer(now, ahead).command, lambda now: [0] * len(ahead))
+    )
+    assert shielded <= braking + 0.1
+
+
+def test_a_slowing_shield_stops_when_contact_is_certain(shields):
+    reply = shields["slow"].steer(state([0.6, 0, -1.2, 0]), [1, 0])
+    assert (reply.status, reply.command, reply.risk) == ("fallback", [0, 0], 1)
+
+
 def test_a_slowing_shield_keeps_the_curve_and_a_standing_robot_has_no_risk(shields):
     slow = shields["slow"]
     reply = slow.steer(state([1.5, 0.3, 0, 0], velocity=[0.3, 0]), [1, 0.4], plan=True)
