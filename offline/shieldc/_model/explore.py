@@ -26,10 +26,10 @@ def explore(initial: Any, moves: Moves, max_states: int, progress: Progress) -> 
     explorer = _Explorer(initial, max_states)
     states = explorer.states
     starting = np.arange(len(states.keys))
-    for number, _ in enumerate(states.keys):  # which grows
+    for number, state in enumerate(states):  # which grow
         if not number % 1024:
             progress("exploring states", number, len(states.keys))
-        explorer.expand(number, moves)
+        explorer.expand(number, state, moves)
     progress("building the model", 0, 0)
     return normalize(explorer.model(starting)), states
 
@@ -51,10 +51,10 @@ class _Explorer:
         self._action, self._bounds = array("q"), array("q", [0])  # of each choice
         self._starts = array("q", [0])
 
-    def expand(self, source: int, moves: Moves) -> None:
+    def expand(self, source: int, state: dict[str, Any], moves: Moves) -> None:
         states, chances, targets = self.states, self._chances, self._targets
         try:
-            found = moves(states.state(source))
+            found = moves(state)
         except Exception as error:
             raise InputError(f"transitions raised {error!r} in state {self._show(source)}") from error
         if type(found) is not dict and not isinstance(found, Mapping):

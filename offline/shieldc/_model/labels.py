@@ -21,11 +21,11 @@ def find_labels(states: States, predicates: Mapping[str, Predicate]) -> dict[str
     for name, predicate in predicates.items():
         holds = bytearray()
         try:
-            for number in range(len(states.keys)):
-                holds.append(bool(predicate(states.state(number))))
+            for state in states:
+                holds.append(bool(predicate(state)))
         except Exception as error:
             raise InputError(
-                f"{name} raised {error!r} in state {show_values(states.state(number))}"
+                f"{name} raised {error!r} in state {show_values(states.state(len(holds)))}"
             ) from error
         labels[name] = np.frombuffer(holds, np.bool_)
     return labels

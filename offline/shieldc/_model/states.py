@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
+from itertools import repeat
 from numbers import Integral, Real
 from operator import itemgetter
 from typing import Any
@@ -32,7 +33,7 @@ class States:
         self.keys: list[tuple[Any, ...]] = []
         self._numbers: dict[tuple[Any, ...], int] = {}
         self._pattern = tuple(_pattern(name, value, MAX_NESTING) for name, value in first.items())
-        self._types = None if tuple in map(type, self._pattern) else tuple(map(type, self._pattern))
+        self._types = None if tuple in map(type, self._pattern) else [*map(type, self._pattern)]
         only = self.names[0]
         self._key = itemgetter(*self.names) if len(self.names) > 1 else lambda state: (state[only],)
         flat = [variable.name for variable in self.variables()]
@@ -48,8 +49,10 @@ class States:
                 number = self._numbers.get(key)
                 if number is not None:
                     return number
-                if tuple(map(type, key)) == self._types:
-                    return self._add(key)
+                if [*map(type, key)] == self._types:
+                    number = self._numbers[key] = len(self.keys)
+                    self.keys.append(key)
+                    return number
         except (LookupError, TypeError):
             pass
         if not isinstance(state, Mapping) or state.keys() != set(self.names):
@@ -57,16 +60,17 @@ class States:
         key = tuple(
             _like(pattern, name, state[name]) for name, pattern in zip(self.names, self._pattern, strict=True)
         )
-        return self._numbers[key] if key in self._numbers else self._add(key)
-
-    def _add(self, key: tuple[Any, ...]) -> int:
-        number = self._numbers[key] = len(self.keys)
-        self.keys.append(key)
-        return number
+        if key not in self._numbers:
+            self._numbers[key] = len(self.keys)
+            self.keys.append(key)
+        return self._numbers[key]
 
     def state(self, number: int) -> dict[str, Any]:
-        """A new dict each time, which the user's functions may change."""
-        return dict(zip(self.names, self.keys[number]))  # noqa: B905 (hot path)
+        return dict(zip(self.names, self.keys[number], strict=True))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Every state, also those added meanwhile, as a new dict that the user's functions may change."""
+        return map(dict, map(zip, repeat(self.names), self.keys))
 
     def variables(self) -> list[Variable]:
         """With one for each item of a tuple, named as the lookup's `flatten_state` does."""
