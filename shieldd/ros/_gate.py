@@ -10,7 +10,17 @@ from shieldd._clients.calls import Calls
 from shieldd._clients.decision import Steering
 from shieldd._errors import InputError, RequestError, ShieldError, quote
 from shieldd.ros._drift import DriftCheck
-from shieldd.ros._frames import IDENTITY, Floats, LookUp, Stop, Trail, Transform, Velocity, without_tf2
+from shieldd.ros._frames import (
+    IDENTITY,
+    Floats,
+    LookUp,
+    Stop,
+    Trail,
+    Transform,
+    Velocity,
+    require_fresh,
+    without_tf2,
+)
 from shieldd.ros._people import Watch
 
 STILL: Final[Velocity] = (0.0, 0.0, 0.0)
@@ -129,8 +139,8 @@ class Gate:
         if target == source:
             return IDENTITY
         found, timeout = self._look_up(target, source, None), self._parameters.transform_timeout
-        if found.stamp and now - found.stamp > timeout:  # a localizer stamps it ahead of the clock
-            raise Stop(f"the transform from {source!r} to {target!r} is over {timeout:g} s old")
+        if found.stamp:  # a static one has none
+            require_fresh(f"the transform from {source!r} to {target!r}", now - found.stamp, timeout)
         return found
 
 

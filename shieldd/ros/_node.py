@@ -145,8 +145,14 @@ def _transforms(node: Any) -> LookUp:
     except ImportError:
         return without_tf2
     buffer, listeners = tf2_ros.Buffer(), list[Any]()
+    last_asked = 0  # ns
 
     def look_up(target: str, source: str, stamp: float | None) -> Transform:
+        nonlocal last_asked
+        now = node.get_clock().now().nanoseconds
+        if now < last_asked:  # a simulator was reset; tf2 would keep its old transforms and refuse the new
+            buffer.clear()
+        last_asked = now
         if not listeners:
             listeners.append(tf2_ros.TransformListener(buffer, node))
         try:

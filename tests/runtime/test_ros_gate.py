@@ -138,6 +138,14 @@ def test_a_cameras_people_wait_for_their_transform_and_a_maps_frame_must_be_fres
     assert "to 'map' is over 2 s old" in gate.filter(4, AHEAD).stopped
 
 
+@pytest.mark.parametrize(("stamp", "stopped"), [(0, False), (2, False), (50, True)])
+def test_a_maps_frame_from_before_a_reset_of_the_clock_stops_the_robot(tmp_path, stamp, stopped):
+    shield = robot_shield(tmp_path, map=str(ROOT / "examples/corridor.yaml"))
+    gate = Gate(shield, Parameters(), lambda *_: Transform.of_pose(5, 2, 0)._replace(stamp=stamp))
+    feed(gate, 1)
+    assert ("in the future" in (gate.filter(1, AHEAD).stopped or "")) == stopped
+
+
 def test_a_holonomic_robot_keeps_its_sideways_command_and_another_loses_it(shield, tmp_path):
     for table, left in (shield, 0), (robot_shield(tmp_path, drive="holonomic"), 0.2):
         gate = Gate(table, Parameters())

@@ -10,7 +10,7 @@
     # The frame of the table's map. A table with no map ignores it.
     map_frame: map
 
-    # The robot is stopped when one of these is older, in seconds by its stamp.
+    # The robot is stopped when one of these is older, in seconds by its stamp, or as far in the future.
     odom_timeout: 0.3
     people_timeout: 0.5
     transform_timeout: 2.0  # from the odometry's frame to the map's

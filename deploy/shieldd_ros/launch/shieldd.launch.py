@@ -14,23 +14,25 @@ TOPICS = {
     "odom": "odom",
     "people": "people",
 }
+OWN_TRANSFORMS = ("/tf", "tf"), ("/tf_static", "tf_static")  # of the robot's namespace, as in Nav2
 
 
 def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument("table", description="A robot's table, from `shieldc compile`"),
-            DeclareLaunchArgument("params_file", default_value=str(PARAMETERS)),
+            # Included launch files share their arguments, and `params_file` is Nav2's.
+            DeclareLaunchArgument("shield_params_file", default_value=str(PARAMETERS)),
             DeclareLaunchArgument("use_sim_time", default_value="false"),
             *(DeclareLaunchArgument(name, default_value=topic) for name, topic in TOPICS.items()),
             Node(
                 executable="shieldd",  # from the PATH
                 arguments=["ros", LaunchConfiguration("table")],
                 parameters=[
-                    LaunchConfiguration("params_file"),
+                    LaunchConfiguration("shield_params_file"),
                     {"use_sim_time": LaunchConfiguration("use_sim_time")},
                 ],
-                remappings=[(name, LaunchConfiguration(name)) for name in TOPICS],
+                remappings=[*((name, LaunchConfiguration(name)) for name in TOPICS), *OWN_TRANSFORMS],
                 respawn=True,
                 output="screen",
             ),
