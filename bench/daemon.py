@@ -31,8 +31,7 @@ from shieldd._tables.arena.grid import DIRECTIONS
 from shieldd._tables.arena.state import read_geometry
 from shieldd._tables.container import read_table
 from shieldd._wire.endpoint import parse_endpoint
-from shieldd._wire.keys import write_key_pair
-from tests.daemon import SHIELDD, Daemon
+from tests.daemon import SHIELDD, Daemon, write_curve_config
 from tests.reloading import reload_under_load
 
 ROUNDS = 10  # what is compared takes turns, so that the machine's drift hits all alike
@@ -142,10 +141,9 @@ def _c_trips(program: Path, endpoint: str, states: list[dict]) -> list[float]:
 
 @contextmanager
 def _with_keys(table: Path, folder: Path) -> Iterator[Peer]:
-    public, secret = write_key_pair(folder / "keys")
-    (folder / "keys.toml").write_text('secret_key = "keys.key"\nclient_keys = ["keys.pub"]')
-    with Daemon(table, "--config", folder / "keys.toml", tcp=True) as daemon:
-        yield Peer.parse(daemon.endpoints[1], public, secret)
+    config, keys = write_curve_config(folder)
+    with Daemon(table, "--config", config, tcp=True) as daemon:
+        yield Peer.parse(daemon.endpoints[1], **keys)
 
 
 def round_trips(table: Path, folder: Path, maze: str) -> Iterator[Figure]:

@@ -15,7 +15,7 @@ with atheris.instrument_imports(include=["shieldd"]):
     import shieldd
     from shieldd._answer.decider import Decider
     from shieldd._answer.handler import Handler
-    from tests.invariants import check_request, check_table
+    from tests.invariants import StreamCheck, check_request, check_table
 
 from shieldd._core import DESCRIPTION
 from shieldd._tables.container import MALFORMED
@@ -33,7 +33,7 @@ def mutate(change: Callable, data: bytes, max_size: int, seed: int) -> bytes:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m fuzz")
-    parser.add_argument("target", choices=("handler", "table"))
+    parser.add_argument("target", choices=("handler", "table", "stream"))
     parser.add_argument("--runs", type=int, default=1_000_000)
     args = parser.parse_args()
     findings = Path("build/fuzz")
@@ -48,6 +48,9 @@ def main() -> None:
         handler = Handler({path.stem: Decider.load(path) for path in sorted(tables.iterdir())})
         check, change = partial(check_request, handler), change_request
         seeds = [vector["request_bytes"] for vector in golden_vectors()]
+    elif args.target == "stream":
+        check, change = StreamCheck(), lambda data, rng: data + rng.choice(seeds)[-rng.randrange(1, 30) :]
+        seeds = StreamCheck.SEEDS
     else:
         check, change = check_table, change_table
         seeds = [path.read_bytes() for path in sorted(tables.iterdir())]

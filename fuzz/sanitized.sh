@@ -11,7 +11,7 @@ CC=gcc CFLAGS=$flags LDFLAGS=$flags "$python" setup.py --quiet build --build-bas
 # libstdc++ from the start, to follow libzmq's exceptions.
 runtime=$(gcc -print-file-name=libasan.so):$(gcc -print-file-name=libstdc++.so)
 
-for target in handler table; do
+for target in handler table stream; do
     SHIELDD_CORE=plain "$python" -m fuzz $target --runs "$runs"
     # -P keeps the checkout's own package off the front of the path. PYTHONMALLOC lets ASan see every object.
     SHIELDD_CORE=compiled PYTHONPATH=$built:. PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$runtime \

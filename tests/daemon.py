@@ -19,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from shieldd._daemon.config import read_config
 from shieldd._daemon.listen import Listener
 from shieldd._wire.endpoint import url
+from shieldd._wire.keys import write_key_pair
 
 SHIELDD = (sys.executable, "-m", "shieldd")
 
@@ -41,14 +42,21 @@ def run_shieldd(*arguments):
     return subprocess.run([*SHIELDD, *map(str, arguments)], capture_output=True, text=True, timeout=60)
 
 
+def write_curve_config(folder):
+    """A config under which libzmq serves the tcp endpoints, and the keys that a `Client` needs there."""
+    (server, _), (_, secret) = (write_key_pair(folder / name) for name in ("server", "client"))
+    (folder / "curve.toml").write_text('secret_key = "server.key"\nclient_keys = ["client.pub"]')
+    return folder / "curve.toml", {"server_key": server, "secret_key": secret}
+
+
 @contextmanager
 def scripted_daemon(reply, bind="tcp://127.0.0.1:0"):
     """The endpoint of a stand-in that answers one request with `reply(its id)`."""
 
     def answer():
-        if router.poll(2000):
-            sender, request = router.recv_multipart()
-            router.send_multipart([sender, reply(msgpack.unpackb(request)["id"])])
+        assert router.poll(30_000), "no request came"
+        sender, request = router.recv_multipart()
+        router.send_multipart([sender, reply(msgpack.unpackb(request)["id"])])
 
     with zmq.Context.instance().socket(zmq.ROUTER) as router, ThreadPoolExecutor() as pool:
         router.linger = 0
@@ -60,8 +68,11 @@ def scripted_daemon(reply, bind="tcp://127.0.0.1:0"):
 
 
 @contextmanager
-def serving(loop, tick=lambda: None, remote=False):
-    """Runs `loop` on a thread, and gives its endpoint: ipc, or if `remote` a port that libzmq serves."""
+def serving(loop, tick=lambda listener: None, remote=False):
+    """Runs `loop` on a thread, and gives its endpoint: ipc, or if `remote` a port that libzmq serves.
+
+    `tick` is given the listener.
+    """
     with ExitStack() as stack:
         folder, bound = stack.enter_context(tempfile.TemporaryDirectory(prefix="shieldd-")), []
         bind = "tcp://127.0.0.1:0" if remote else f"ipc://{folder}/socket"
@@ -69,7 +80,7 @@ def serving(loop, tick=lambda: None, remote=False):
         listener._needs_libzmq = lambda endpoint: remote  # no test binds beyond loopback
         switchboard = stack.enter_context(listener.listening(bool, bound.append))
         thread = threading.Thread(
-            target=loop.run, args=(switchboard, "off", lambda: (listener.tick(), tick()))
+            target=loop.run, args=(switchboard, "off", lambda: (listener.tick(), tick(listener)))
         )
         thread.start()
         try:

@@ -2,14 +2,21 @@
 
 import hashlib
 import math
+import socket
 import struct
+import tempfile
+from contextlib import suppress
 
 import msgpack
 
 from shieldd._answer.decider import Decider
 from shieldd._answer.handler import Handler
+from shieldd._daemon.admission import Admission
+from shieldd._daemon.local import LocalRouter
+from shieldd._daemon.switchboard import MAX_ENVELOPE_FRAMES, Switchboard
 from shieldd._errors import ERROR_CODES, InputError
 from shieldd._tables.container import decode_table
+from shieldd._wire.zmtp import COMMAND, GREETING, MORE, framed, ready_as
 
 
 def check_request(handler: Handler, request: bytes) -> dict:
@@ -71,3 +78,40 @@ def _probes(info: dict) -> tuple[list, list[list[int]]]:
         states.append({"avatar": place, "adversaries": places[:index] + places[index + 1 :][:1]})
         states.append({"avatar": place, "adversaries": [places[-1]]})
     return states, [[2, 1, 4, 1, 0, 3, 1, 4], [1, 0, 3, 0, 0]]
+
+
+class StreamCheck:
+    """Whatever a local client sends, its connection is over and forgotten soon after it hangs up."""
+
+    _MESSAGES = framed(b"\x04PING\0\0x", COMMAND) + framed(b"", MORE) + framed(b"short") + framed(bytes(256))
+    SEEDS = (
+        GREETING + framed(ready_as(b"DEALER"), COMMAND) + _MESSAGES,
+        GREETING[:10] + b"\x01\x05" + framed(b"") + _MESSAGES,  # ZMTP 2.0
+    )
+
+    def __init__(self):
+        self._folder = tempfile.TemporaryDirectory(prefix="shieldd-")
+        self._path = f"{self._folder.name}/socket"
+        self._switchboard, self._admission = Switchboard(), Admission(1)
+        self._router = LocalRouter(self._switchboard, self._admission)
+        self._router.serve(socket.create_server(self._path, family=socket.AF_UNIX))
+
+    def __call__(self, data: bytes) -> None:
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(self._path)
+            client.sendall(data)
+            client.shutdown(socket.SHUT_WR)
+            for _ in range(len(data) + 10):
+                if message := self._switchboard.receive(0):
+                    sender, envelope, request = message
+                    assert len(envelope) <= MAX_ENVELOPE_FRAMES + 1
+                    with suppress(OSError):
+                        sender.reply(envelope, request)
+                if not self._admission.clients:
+                    break
+        assert (self._admission.clients, self._router.strangers) == (0, {})
+
+    def close(self):
+        self._router.close(0)
+        self._switchboard.close()
+        self._folder.cleanup()

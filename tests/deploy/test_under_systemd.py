@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from shieldd import Client
-from tests.daemon import wait_until
+from tests.daemon import wait_until, write_curve_config
 from tests.tables import write_risks
 
 CHECKOUT = Path(__file__).parents[2]
@@ -167,6 +167,20 @@ def test_an_address_that_is_late_is_waited_for(machine):
     wait_until(lambda: machine.show("ActiveState") == "active" and "metrics on" in machine.log)
     assert "allowed  left\n" in machine.run("/usr/local/bin/shieldd", "query", "--timeout", "30").stdout
     assert machine.show("NRestarts") == "0"
+
+
+def test_libzmq_serves_with_keys_inside_the_sandbox(machine):
+    machine.serve([0, 1, 1])
+    curve, _ = write_curve_config(machine.config.parent)
+    for key in machine.config.parent.glob("*.key"):
+        key.chmod(0o644)  # the unit's user must read it
+    shipped = machine.config.read_text().replace("bind = [", 'bind = ["tcp://127.0.0.1:5757"] #')
+    machine.config.write_text(f"{curve.read_text()}\n{shipped}")
+    machine.systemctl("start")
+    keys = "--server-key", "/etc/shieldd/server.pub", "--secret-key", "/etc/shieldd/client.key"
+    assert (
+        "allowed  left\n" in machine.run("/usr/local/bin/shieldd", "query", "--timeout", "30", *keys).stdout
+    )
 
 
 def test_a_table_that_is_late_is_tried_for_again(machine):

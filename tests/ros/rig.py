@@ -34,6 +34,7 @@ class Rig:
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 10)
         # What is sent in each round; None sends nothing.
         self.command, self.speed, self.people, self.frame = (0.8, 0.0), 0.8, [], "odom"
+        self.x = 2.0
 
     def _on_status(self, report):
         if report.status[0].name == f"{self.node.get_namespace()}/shieldd":
@@ -44,7 +45,7 @@ class Rig:
         if self.speed is not None:
             odometry = Odometry(child_frame_id="base_link")
             odometry.header.stamp, odometry.header.frame_id = stamp, "odom"
-            odometry.pose.pose.position.x, odometry.twist.twist.linear.x = 2.0, self.speed
+            odometry.pose.pose.position.x, odometry.twist.twist.linear.x = self.x, self.speed
             odometry.pose.pose.position.y = 2.0
             self._odometry.publish(odometry)
         if self.people is not None:

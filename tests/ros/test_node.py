@@ -83,6 +83,8 @@ def test_walls_count_when_the_odometry_is_in_the_maps_frame():
     rig = Rig("/walls")
     with shield_node("/walls", TABLES / "corridor.shield", "--ros-args", "-p", "map_frame:=odom", "--"):
         rig.until_it_drives()
+        rig.x = 15.0  # the corridor ends a metre ahead
+        rig.until(lambda: rig.driven not in (None, rig.command) and "stopped" not in rig.status.message)
 
 
 def test_markers_show_the_plan_and_the_reach():

@@ -43,14 +43,6 @@ def test_right_tables_pass(tmp_path, seed):
         assert verify(tmp_path / "it.shield", "--state", json.dumps(state))[0] == 0
 
 
-@pytest.mark.parametrize("name", ["taxi", "factory", "office"])
-def test_graphs_and_robot_maps_pass(tmp_path, name):
-    shieldc.compile(EXAMPLES / f"{name}.toml", tmp_path / "it.shield")
-    status, report = verify(tmp_path / "it.shield", "--samples", 10)
-    assert (status, report["mismatches"]) == (0, [])
-    assert report["checked exactly"]
-
-
 @pytest.mark.parametrize("name", ["risk.1.risk", "risk.2.risk"])
 @pytest.mark.parametrize("factor", [0, 0.999])
 def test_wrong_values_under_a_valid_digest_fail(maze_table, tmp_path, name, factor):

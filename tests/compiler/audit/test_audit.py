@@ -13,6 +13,7 @@ import shieldc
 from shieldc._audit.audit import audit
 from shieldc._job import no_progress
 from shieldd import InputError, Shield
+from tests.arenas import STEPS
 from tests.conftest import ROOT
 from tests.models import RandomMdp, shield_of
 
@@ -66,19 +67,18 @@ def test_shares_count_the_decisions_that_a_run_can_come_to(tmp_path):
     assert (loose["worst_risk"], loose["blocked"], loose["fallback"]) == (0.5, 0, 0)
 
 
-MOVES = {"north": (0, -1), "east": (1, 0), "south": (0, 1), "west": (-1, 0)}
 FLOOR = {(x, y) for x in range(1, 5) for y in range(1, 4)} - {(2, 2)}
 HAZARD = (4, 3)
 
 
 def exits(cell):
-    return {name: to for name, (dx, dy) in MOVES.items() if (to := (cell[0] + dx, cell[1] + dy)) in FLOOR}
+    return {name: to for name, (dx, dy) in STEPS.items() if (to := (cell[0] + dx, cell[1] + dy)) in FLOOR}
 
 
 def ghost_moves(ghost):
     """A random walk that turns back only at a dead end, of which this floor has none."""
     x, y, *heading = ghost
-    back = [(x - MOVES[name][0], y - MOVES[name][1]) for name in heading]
+    back = [(x - STEPS[name][0], y - STEPS[name][1]) for name in heading]
     return [(*to, name) for name, to in exits((x, y)).items() if to not in back]
 
 

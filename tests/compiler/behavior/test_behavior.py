@@ -3,7 +3,6 @@
 import json
 import math
 import random
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,12 +13,12 @@ from shieldc._maps.arena import NONE
 from shieldc._maps.read import read_map
 from shieldc._maps.section import MapSection
 from shieldd import InputError, Shield
+from tests.arenas import STEPS
+from tests.conftest import ROOT
 
-ROOT = Path(__file__).parents[3]
 FIXTURE = ROOT / "tests/fixtures/behavior-v1.json"
 MAZE, ROADS = ROOT / "examples/maze.lay", ROOT / "examples/taxi.json"
 YARD = ["%%%%%%%", "%.....%", "%.%.%.%", "%.....%", "%.%.%.%", "%.....%", "%%%%%%%"]
-STEPS = {"north": (0, -1), "east": (1, 0), "south": (0, 1), "west": (-1, 0)}
 
 
 def arena_of(path):

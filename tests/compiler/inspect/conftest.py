@@ -1,12 +1,11 @@
 import json
 import shutil
-import sys
 from types import SimpleNamespace
 
 import pytest
 
 import shieldc
-from shieldc.__main__ import main
+from tests.commands import run_shieldc
 from tests.conftest import ROOT
 
 # From s = 0, `leap` falls three times in ten, and `walk` leads to a ledge where one step falls one in ten.
@@ -41,17 +40,14 @@ def examples(tmp_path_factory):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch):
     """The `shieldc` command, in this process and in an empty folder. A dict is passed as JSON."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0):
         words = [json.dumps(word) if isinstance(word, dict) else str(word) for word in arguments]
-        monkeypatch.setattr(sys, "argv", ["shieldc", *words])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        assert stop.value.code == status, err
+        ended, out, err = run_shieldc(*words)
+        assert ended == status, err
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in words else None)
 
     return run

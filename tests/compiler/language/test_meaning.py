@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.compiler.language.programs import bounded
 from tests.models import shield_of
 
 
@@ -41,10 +42,6 @@ def test_a_negative_multiple_has_remainder_zero_in_prism(tmp_path):
 
 
 def test_a_negative_multiple_has_remainder_zero_in_jani(tmp_path):
-    def bounded(name, low, start):
-        kind = {"kind": "bounded", "base": "int", "lower-bound": low, "upper-bound": 3}
-        return {"name": name, "type": kind, "initial-value": start}
-
     update = [{"ref": "s", "value": {"op": "%", "left": "x", "right": 3}}, {"ref": "x", "value": "x"}]
     edge = {"location": "l", "action": "go", "destinations": [{"location": "l", "assignments": update}]}
     model = {
@@ -52,7 +49,7 @@ def test_a_negative_multiple_has_remainder_zero_in_jani(tmp_path):
         "name": "m",
         "type": "mdp",
         "actions": [{"name": "go"}],
-        "variables": [bounded("x", -3, -3), bounded("s", 0, 1)],
+        "variables": [bounded("x", -3, 3, -3), bounded("s", 0, 3, 1)],
         "automata": [
             {"name": "a", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": [edge]}
         ],

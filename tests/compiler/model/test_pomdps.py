@@ -267,10 +267,7 @@ class Obstacles:
 
 @pytest.fixture(scope="module")
 def obstacles(shared):
-    path = shared("data/unsupported/pomdp-obstacle.nm")
-    if not path.exists():
-        pytest.skip(f"no {path.name}")
-    return Obstacles(path)
+    return Obstacles(shared("data/unsupported/pomdp-obstacle.nm"))
 
 
 @pytest.mark.slow

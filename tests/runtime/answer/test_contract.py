@@ -10,7 +10,7 @@ from shieldd import Client, RequestError, Shield
 from shieldd._tables.arena.grid import DIRECTIONS
 from shieldd._tables.arena.state import read_geometry
 from shieldd._tables.container import read_table
-from tests.daemon import Daemon
+from tests.daemon import Daemon, write_curve_config
 
 # Pairs on a grid; hazards, worst case and unshielded cells; a robot's map; a graph; a goal; a formula.
 KINDS = ["maze", "hall", "floor", "roads", "errand", "ford"]
@@ -23,8 +23,10 @@ def paths(maze_table, vector_tables):
 
 
 @pytest.fixture(scope="module")
-def daemon(paths):
-    with Daemon(*paths.values(), tcp=True) as daemon:
+def daemon(paths, tmp_path_factory):
+    config, keys = write_curve_config(tmp_path_factory.mktemp("keys"))
+    with Daemon(*paths.values(), "--config", config, tcp=True) as daemon:
+        daemon.doors = {"ipc": (daemon.endpoints[0], {}), "CURVE": (daemon.endpoints[1], keys)}
         yield daemon
 
 
@@ -33,12 +35,13 @@ def kind(request):
     return request.param
 
 
-@pytest.fixture(params=["in process", "ipc", "tcp"])
+@pytest.fixture(params=["in process", "ipc", "CURVE"])
 def shield(request, kind, paths, daemon):
     if request.param == "in process":
         yield Shield.load(paths[kind])
     else:
-        with Client(daemon.endpoints[request.param == "tcp"], kind, timeout=30) as client:
+        endpoint, keys = daemon.doors[request.param]
+        with Client(endpoint, kind, timeout=30, **keys) as client:
             yield client
 
 

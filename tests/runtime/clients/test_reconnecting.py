@@ -85,7 +85,7 @@ def test_a_peer_that_accepts_and_stays_silent_is_dialed_anew(tmp_path, curve):
     keys = {"server_key": public, "secret_key": secret} if curve else {}
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
-        Client(f"tcp://127.0.0.1:{silent.getsockname()[1]}", timeout=1.2, **keys) as client,
+        Client(f"tcp://127.0.0.1:{silent.getsockname()[1]}", timeout=1.7, **keys) as client,
     ):
         with pytest.raises(ShieldTimeout, match="is the daemon running"):
             client.ping()

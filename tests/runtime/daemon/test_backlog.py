@@ -44,8 +44,8 @@ class Served:
         socket.connect(self.endpoint)
         return socket
 
-    def tick(self):
-        self.ticks += 1
+    def tick(self, listener):
+        self.ticks, self.admission = self.ticks + 1, listener.admission
 
     @contextmanager
     def held(self):
@@ -142,10 +142,14 @@ def test_what_does_not_fit_is_refused_in_its_turn_and_then_dropped(served, monke
 
 
 def test_the_batches_of_a_client_that_has_left_are_not_worked_through(served):
-    with served.held(), served.connect() as bulk:
-        for number in range(5):
-            bulk.send(batch(number, states=500))
-        wait_until(lambda: served.loop.backlog.size > 5 * len(batch(0, states=500)))
+    with served.held():
+        with served.connect() as bulk:
+            for number in range(5):
+                bulk.send(batch(number, states=500))
+            wait_until(lambda: served.loop.backlog.size > 5 * len(batch(0, states=500)))
+        wait_until(lambda: served.admission.clients == 0)
+        ticks = served.ticks
+        wait_until(lambda: served.ticks > ticks + 1)  # libzmq's router learns of it a little later
     wait_until(lambda: served.loop.unanswered["undeliverable"] == 5)
     assert sum(served.loop.handler.shields["t"].counters.decisions.values()) < 5 * 500
 

@@ -13,6 +13,7 @@ from shieldd._daemon import local
 from shieldd._daemon.loop import Loop
 from shieldd._wire.endpoint import Address, family_of, parse_endpoint
 from tests.daemon import serving, wait_until
+from tests.invariants import StreamCheck
 
 SIGNATURE = b"\xff" + bytes(7) + b"\x01\x7f"
 
@@ -142,20 +143,14 @@ def test_a_handshake_has_a_deadline_and_an_idle_client_has_none(endpoints, monke
         assert len(idle.hear()) == 1
 
 
-def test_damaged_streams_leave_it_serving(endpoints):
+def test_damaged_streams_leave_nothing_behind():
     draw = random.Random(0)
-    for _ in range(300):
-        said = bytearray(draw.choice([*HELLOS.values()]) + frame(b"", 1) + frame(ping(1)) * 3)
-        for _ in range(3):
-            said[draw.randrange(len(said))] = draw.choice([0, 1, 2, 4, 7, 255])
-        with dial(endpoints[0]) as connection, suppress(ConnectionError):
-            connection.sendall(said[: draw.randrange(len(said) + 20)])
-            connection.shutdown(socket.SHUT_WR)
-            while connection.recv(4096):
-                pass
-    with closing(Caller(endpoints[0])) as caller:
-        caller.say(frame(ping("last")))
-        assert len(caller.hear()) == 1
+    with closing(StreamCheck()) as check:
+        for _ in range(500):
+            said = bytearray(draw.choice(StreamCheck.SEEDS))
+            for _ in range(2):
+                said[draw.randrange(100)] = draw.choice([0, 1, 2, 4, 7, 255])
+            check(said[: draw.randrange(2 * len(said))])
 
 
 def test_a_reply_that_is_on_its_way_at_a_stop_still_arrives(monkeypatch):

@@ -15,8 +15,7 @@ from shieldd._daemon.control import ask_reload
 from shieldd._daemon.loop import Loop
 from shieldd._daemon.shields import Shields
 from shieldd._wire.endpoint import parse_endpoint
-from shieldd._wire.keys import write_key_pair
-from tests.daemon import Daemon, wait_until
+from tests.daemon import Daemon, wait_until, write_curve_config
 from tests.tables import write_risks
 
 
@@ -59,12 +58,12 @@ def test_more_callers_than_descriptors_leave_it_serving(table, tmp_path, hard, a
     own = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < own[1] < 4096:
         pytest.skip("the test itself needs more descriptors")
-    (tmp_path / "c.toml").write_text('max_clients = 1200\nsecret_key = "k.key"\nclient_keys = ["k.pub"]')
-    write_key_pair(tmp_path / "k")
+    config, _ = write_curve_config(tmp_path)
+    config.write_text(config.read_text() + "\nmax_clients = 1200")
     limit = lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard))  # noqa: E731
     with (
         ExitStack() as stack,
-        Daemon(table, "--config", tmp_path / "c.toml", tcp=True, preexec_fn=limit) as daemon,
+        Daemon(table, "--config", config, tcp=True, preexec_fn=limit) as daemon,
         Client(daemon.endpoint, timeout=30) as early,
     ):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(own[0], 4096), own[1]))

@@ -14,9 +14,8 @@ import zmq
 from shieldd import Client
 from shieldd._daemon import exporter
 from shieldd._daemon.loop import Loop
-from shieldd._wire.keys import write_key_pair
 from shieldd._wire.limits import MAX_FRAME_BYTES, MAX_REQUEST_BYTES
-from tests.daemon import Daemon, http_get, run_shieldd, serving, wait_until
+from tests.daemon import Daemon, http_get, run_shieldd, serving, wait_until, write_curve_config
 from tests.tables import write_risks
 
 PING, PONG = msgpack.packb({"op": "ping"}), msgpack.packb({"ok": True})
@@ -30,11 +29,13 @@ def table(tmp_path_factory):
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
     """A config with CURVE, so that libzmq serves the tcp endpoint, and the options of a socket for that."""
-    folder = tmp_path_factory.mktemp("keys")
-    server, own = (write_key_pair(folder / name) for name in ("server", "client"))
-    (folder / "c.toml").write_text('secret_key = "server.key"\nclient_keys = ["client.pub"]')
-    files = {"curve_serverkey": server[0], "curve_publickey": own[0], "curve_secretkey": own[1]}
-    return folder / "c.toml", {option: file.read_bytes().split()[1] for option, file in files.items()}
+    config, _ = write_curve_config(tmp_path_factory.mktemp("keys"))
+    files = {
+        "curve_serverkey": "server.pub",
+        "curve_publickey": "client.pub",
+        "curve_secretkey": "client.key",
+    }
+    return config, {option: config.with_name(name).read_bytes().split()[1] for option, name in files.items()}
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +89,7 @@ def test_a_client_that_floods_and_never_reads_neither_stalls_others_nor_fills_me
             deaf.send(request)
             if number % 200 == 0:
                 assert polite.filter({"s": 1}).allowed == ["right"]
-        assert daemon.metric("shieldd_unanswered_total", reason="undeliverable") > 9000
+        wait_until(lambda: daemon.metric("shieldd_unanswered_total", reason="undeliverable") > 9000)
         assert daemon.metric("process_resident_memory_bytes") - before < 20e6  # of 200 MB each way
 
 
@@ -147,7 +148,8 @@ def test_metrics_count_what_happened_and_no_request_adds_a_series(table):
 
 def test_health_and_readiness_follow_the_loop(daemon):
     base = daemon.metrics_url.removesuffix("/metrics")
-    assert wait_until(lambda: http_get(f"{base}/healthz") == "ok\n")
+    allowed(daemon.endpoint)  # so the loop has begun to turn
+    assert http_get(f"{base}/healthz") == "ok\n"
     assert http_get(f"{base}/readyz") == "ok\n"
     with pytest.raises(urllib.error.HTTPError, match="404"):
         http_get(f"{base}/reload")
