@@ -23,7 +23,8 @@ test-slow: .venv/.dev
 # Installs as on a machine with no C compiler, and tests the runtime with the core that this leaves.
 test-plain: .venv/.dev
 	$(BIN)/python -m pytest --override-ini addopts=--import-mode=importlib tests/packaging
-	SHIELDD_CORE=plain $(BIN)/python $(PYTEST) -m 'not slow' tests/runtime/answer tests/runtime/tables
+	SHIELDD_CORE=plain $(BIN)/python $(PYTEST) -m 'not slow' tests/runtime/answer tests/runtime/tables \
+		tests/runtime/clients/test_clients.py tests/runtime/daemon/test_local.py
 
 test-ros: build/ros/.ready build/ros-tables/robot.shield build/ros-tables/corridor.shield
 	bash tests/ros/isolated.sh build/ros/bin/python -m pytest --noconftest --override-ini addopts= tests/ros

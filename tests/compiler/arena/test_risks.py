@@ -54,6 +54,7 @@ def partitions(items, largest):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("joint", [1, 2, 3])
+@pytest.mark.slow
 def test_four_adversaries_get_the_best_of_all_splits(tmp_path, joint, seed):
     game = Game.generate(seed, 4, 3)
     shield = compiled(game, tmp_path, joint=joint)

@@ -116,6 +116,7 @@ def sampled_runs(mdp, steps, draw):
         s = to
 
 
+@pytest.mark.slow
 def test_sampled_bounds_fail_no_more_often_than_the_confidence_allows():
     failures, excess = 0, []
     for seed in range(60):

@@ -116,6 +116,7 @@ def test_a_risk_bounds_the_best_plan_in_every_state_that_fits(tmp_path, seed):
 
 
 @pytest.mark.parametrize("goal", [None, "s=1"])
+@pytest.mark.slow
 def test_a_random_agent_behind_the_strictest_shield_fails_no_more_than_promised(tmp_path, goal):
     promises = []
     for seed in range(60):

@@ -95,6 +95,7 @@ def test_a_refusal_raises_and_the_next_call_works(connect, daemon):
         assert ask(7) == 7
 
 
+@pytest.mark.slow
 def test_kill_9_and_a_restart_under_load(connect, table):
     def crash():
         wait_until(lambda: len(outcomes) > 50)

@@ -22,6 +22,8 @@ from shieldd._wire.keys import write_key_pair
 from tests.daemon import SHIELDD, Daemon, wait_until
 from tests.tables import write_risks
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):

@@ -18,6 +18,8 @@ from shieldd._wire.endpoint import parse_endpoint
 from tests.daemon import Daemon, wait_until, write_curve_config
 from tests.tables import write_risks
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):

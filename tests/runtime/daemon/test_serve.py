@@ -80,6 +80,7 @@ def test_a_large_request_gets_an_error_and_a_huge_one_a_disconnect(door):
     assert allowed(daemon.endpoint) == ["right"]
 
 
+@pytest.mark.slow
 def test_a_client_that_floods_and_never_reads_neither_stalls_others_nor_fills_memory(door):
     daemon, connect = door
     request = msgpack.packb({"op": "ping", "id": bytes(20_000)})  # the reply is as large
@@ -106,6 +107,7 @@ def test_a_backlog_does_not_go_ahead_of_another_client(door):
         assert daemon.metric("shieldd_handling_seconds_count") - before < 90
 
 
+@pytest.mark.slow
 def test_heartbeats_are_answered(door):
     _, connect = door
     with (
