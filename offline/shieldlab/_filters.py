@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ import shieldc
 from shieldc._robot.walker import SpeedClass, Walker, write_walker
 from shieldd import Shield
 from shieldd._clients.calls import Calls
+from shieldd._tables.robot.lookup import RobotLookup
 from shieldlab._trip import Filter
 
 ROBOT: Final = {
@@ -59,7 +60,12 @@ def constant_velocity(info: Mapping[str, Any], margin: float) -> Filter:
     walker = Walker(
         levels=[0.5, 0.9], times=[0.0, 1.0], classes=[SpeedClass(speed=0.0, reach=still)], newcomer=still
     )
-    return shielded(robot_shield(info["robot"], info["people"]["radius"] + margin, walker))
+    shield = robot_shield(info["robot"], info["people"]["radius"] + margin, walker)
+    # Entering the margin is no contact yet. Braking for it, in place of dodging, would weaken this rival.
+    lookup = cast(RobotLookup, shield._decider.lookup)
+    lookup.brakes_for_contact = False
+    lookup.idle.clear()
+    return shielded(shield)
 
 
 def approach(info: Mapping[str, Any]) -> Filter:

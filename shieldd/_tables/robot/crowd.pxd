@@ -9,6 +9,7 @@ cdef double _TAU, _CERTAIN, _DEPTHS, _TINY, _TOO_NEAR, _LEAVING
 @cython.final
 cdef class Crowd:
     cdef double _touching, _contact, _step, _travel, _extra_sag
+    cdef public double ramming_weight
     cdef bint touched
     cdef int _steps, _bins, _present, _widening
     cdef const short[::1] _arcs, _weights

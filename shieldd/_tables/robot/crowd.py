@@ -47,6 +47,7 @@ class Crowd:
         """Bodies touch at the distance `touching`. The table's `contact` adds a path's sag in a step."""
         _, steps, self._bins, _ = arrays["arcs"].shape
         self._touching, self._contact, self._step, self._steps = touching, contact, step, steps
+        self.ramming_weight = float(steps * steps)  # at top speed, above the deepest overlap of all steps
         self._arcs = arrays["arcs"].reshape(-1).data  # [class, step, bin of distance, ring]
         self._ranges = arrays["ranges"].reshape(-1).data  # [class, step]: from here on, no ring reaches
         self._weights = arrays["weights"].data
@@ -227,7 +228,7 @@ class Crowd:
     def _ramming(self, step: int, x: float, y: float) -> float:
         """The cost of the robot's own motion in a step toward someone who sees it at (x, y).
 
-        It grows with the square of that speed. At top speed it outweighs the deepest overlap of all steps.
+        It grows with the square of that speed.
         """
         toward = x * (self.path_x[step] - self.path_x[step + 1]) + y * (
             self.path_y[step] - self.path_y[step + 1]
@@ -236,7 +237,7 @@ class Crowd:
             return 0.0
         share = toward * toward / ((x * x + y * y) * self._travel * self._travel + _TINY)
         parts = int(min(share, 1.0) * _DEPTHS)
-        cost: float = parts / _DEPTHS * self._steps * self._steps
+        cost: float = parts / _DEPTHS * self.ramming_weight
         return cost
 
     def _copy(self, person: int, slot: int) -> None:

@@ -47,6 +47,7 @@ class RobotLookup:
         self._check_people(self._check_plans())
         if header["walls"] is not None:
             self._check_walls(header["walls"])
+        self.brakes_for_contact = True  # the crossing study's baseline turns it off
         # Threads that share a shield each take a search of their own; a deque's ends are atomic.
         self.idle: deque[Search] = deque()
 
@@ -80,6 +81,8 @@ class RobotLookup:
             levels = arrays["walls"]
             walls = Walls(levels.reshape(-1).data, levels.shape[1], header["walls"], self.drive.radius)
         crowd = Crowd(arrays, self._touching, header["contact"], STEP)
+        if not self.brakes_for_contact:
+            crowd.ramming_weight = 0.0
         planner = Planner(self.drive, crowd, walls, arrays["escapes"], header["held_steps"])
         return Search(planner, arrays["candidates"], header["turn_weight"])
 
