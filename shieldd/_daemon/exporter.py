@@ -1,7 +1,6 @@
 """The HTTP side: /metrics, /healthz and /readyz. It only reads."""
 
 import logging
-import socket
 import socketserver
 import threading
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any, Final
 
 from shieldd._daemon.loop import Loop
 from shieldd._daemon.metrics import Metrics
-from shieldd._wire.endpoint import Address
+from shieldd._wire.endpoint import Address, family_of
 
 _STUCK_SECONDS: Final = 5.0
 _MAX_CONNECTIONS: Final = 16
@@ -51,7 +50,7 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
 
     def __init__(self, address: Address, loop: Loop, metrics: Metrics) -> None:
-        self.address_family = socket.AF_INET6 if address.ipv6 else socket.AF_INET
+        self.address_family = family_of(address)
         self._loop, self._metrics = loop, metrics
         self._slots = threading.Semaphore(_MAX_CONNECTIONS)
         super().__init__((address.host, address.port), _Page)

@@ -50,9 +50,7 @@ class States:
                 if number is not None:
                     return number
                 if [*map(type, key)] == self._types:
-                    number = self._numbers[key] = len(self.keys)
-                    self.keys.append(key)
-                    return number
+                    return self._add(key)
         except (LookupError, TypeError):
             pass
         if not isinstance(state, Mapping) or state.keys() != set(self.names):
@@ -60,10 +58,12 @@ class States:
         key = tuple(
             _like(pattern, name, state[name]) for name, pattern in zip(self.names, self._pattern, strict=True)
         )
-        if key not in self._numbers:
-            self._numbers[key] = len(self.keys)
-            self.keys.append(key)
-        return self._numbers[key]
+        return self._numbers[key] if key in self._numbers else self._add(key)
+
+    def _add(self, key: tuple[Any, ...]) -> int:
+        number = self._numbers[key] = len(self.keys)
+        self.keys.append(key)
+        return number
 
     def state(self, number: int) -> dict[str, Any]:
         return dict(zip(self.names, self.keys[number], strict=True))
